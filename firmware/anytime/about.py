@@ -1,0 +1,30 @@
+"""What the target tells the host about itself in the handshake."""
+
+import gc
+import sys
+
+from . import __version__
+from .wire import PROTOCOL
+
+
+def target() -> "dict[str, object]":
+    return {
+        "protocol": PROTOCOL,
+        "firmware": __version__,
+        "implementation": sys.implementation.name,
+        "version": ".".join(str(part) for part in sys.implementation.version[:3]),
+        "platform": sys.platform,
+        "machine": getattr(sys.implementation, "_machine", ""),
+        "precision": "double" if 1.0 + 1e-12 > 1.0 else "single",
+        "viper": has_viper(),
+        "heap_free": gc.mem_free(),
+    }
+
+
+def has_viper() -> bool:
+    # Without a native emitter the decorator is a syntax error, so it cannot stand in this file.
+    try:
+        exec("@micropython.viper\ndef probe(): pass", {})
+    except SyntaxError:
+        return False
+    return True

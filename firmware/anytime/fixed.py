@@ -1,0 +1,77 @@
+"""Algorithm A1 in integers, for a linear plant, without allocating.
+
+The arithmetic is `kernel(words, j)`, which the host generates from the matrices. It computes
+iteration j in place on one array:
+
+    words = overflow count | chi | u_0 | u_1 | ... | u_(size-1)
+
+Iteration j only writes slot j, which is never live: a new period has shifted slot 0 out, and the
+first iteration drops the old tail. So the buffer is whole wherever the controller is cut off.
+"""
+
+from array import array
+
+from .controller import DELIVERED, SILENT
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+
+    Kernel = Callable[[array[int], int], None]
+
+
+class FixedA1:
+    """The methods of `A1`, on scaled integers. With `hold` and a size of 1, it is `Hold`."""
+
+    def __init__(
+        self, kernel: "Kernel", states: int, inputs: int, size: int, hold: bool = False
+    ) -> None:
+        self.size = size
+        self.n = 0
+        self._kernel = kernel
+        self._states = states
+        self._words = array("i", bytearray(4 * (1 + states + inputs * size)))
+        self._u = array("i", bytearray(4 * inputs))
+        self._shift = 0 if hold else 1
+        self._allowed = 0  # iterations that this period may reach
+        self._head = 0  # the buffer is slots _head to _end - 1
+        self._end = 0
+
+    def begin(self, beta: int, x: "Sequence[int]" = ()) -> None:
+        self.n = 0
+        self._allowed = 0
+        if beta == SILENT:
+            self._end = 0
+        elif self._head < self._end:
+            self._head += self._shift
+        if beta == DELIVERED:
+            for i in range(self._states):
+                self._words[1 + i] = x[i]
+            self._allowed = self.size
+
+    def iterate(self, in_time: "Callable[[], bool] | None" = None) -> bool:
+        j = self.n
+        if j >= self._allowed:
+            return False
+        self._kernel(self._words, j)
+        if in_time and not in_time():
+            self._allowed = 0
+            return False
+        self._end = self.n = j + 1
+        self._head = 0
+        return True
+
+    def output(self) -> "Sequence[int]":
+        """u(k), in an array that the next call overwrites."""
+        u = self._u
+        slot = 1 + self._states + self._head * len(u)
+        for i in range(len(u)):
+            u[i] = self._words[slot + i] if self._head < self._end else 0
+        return u
+
+    def level(self) -> int:
+        return max(self._end - self._head, 0)
+
+    def overflows(self) -> int:
+        """How many predicted states left their range and were saturated."""
+        return self._words[0]

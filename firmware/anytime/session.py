@@ -1,0 +1,152 @@
+"""One run: the user's model, a controller, and the steps that the host asks for."""
+
+import gc
+from struct import pack, unpack_from
+from time import ticks_diff, ticks_us
+
+from .controller import A1, DELIVERED, LOST, SILENT, Baseline, Hold
+from .fixed import FixedA1
+from .garbage import Collector
+from .timed import Period
+from .wire import (
+    DONE,
+    HEAD_SIZE,
+    OUTPUT,
+    STEP_HEAD,
+    STEP_HEAD_SIZE,
+    answer_format,
+    frame,
+    sample_format,
+)
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+
+def _controller(settings: "dict[str, Any]", source: bytes) -> "A1 | FixedA1":
+    model: dict[str, Any] = {"__name__": "model"}
+    exec(compile(source, settings["file"], "exec"), model)
+    algorithm, inputs, size = settings["algorithm"], settings["inputs"], settings["size"]
+    if settings["code"] == "i":
+        return FixedA1(model["kernel"], settings["states"], inputs, size, algorithm == "hold")
+    if algorithm == "a1":
+        return A1(model["f"], model["kappa"], inputs, size)
+    return (Hold if algorithm == "hold" else Baseline)(model["f"], model["kappa"], inputs)
+
+
+class Session:
+    def __init__(
+        self, settings: "dict[str, Any]", source: bytes, write: "Callable[[bytes], object]"
+    ) -> None:
+        self._controller = _controller(settings, source)
+        self._write = write
+        self._sample = sample_format(settings["states"], settings["code"])
+        self._answer = answer_format(settings["inputs"], settings["code"])
+        self._period = None
+        if timing := settings["timing"]:
+            self._period = Period(self._send_output, *timing)
+        self._k = -1
+        self._began = 0
+        self._first_us = -1
+        self._changed_k = 0  # the last step that replaced or emptied the buffer, and its N
+        self._changed_n = 0
+        self._collector = Collector(self._controller.size)
+
+    def step(self, request: bytes) -> bytes:
+        """Run one period, and return the frame that ends it."""
+        self._began = ticks_us()
+        _, k, beta, granted, burst_at_us, burst_us = unpack_from(STEP_HEAD, request)
+        controller = self._controller
+        if k != self._k + 1:
+            if k <= self._k:
+                return b""  # a stale copy
+            # Frames that never came are lost samples, which keeps the buffer aligned with k.
+            for _ in range(min(k - self._k - 1, controller.size)):
+                controller.begin(LOST)
+        self._k = k
+        self._first_us = -1
+        if beta == DELIVERED:
+            controller.begin(beta, unpack_from(self._sample, request, STEP_HEAD_SIZE))
+        else:
+            controller.begin(beta)
+
+        if self._period:
+            compute_us = self._period.run(controller.iterate, burst_at_us, burst_us)
+        else:
+            compute_us = self._run_granted(granted) if granted else 0
+        if controller.n or beta == SILENT:
+            self._changed_k = k
+            self._changed_n = controller.n
+        return self._frame(DONE, compute_us)
+
+    def _run_granted(self, granted: int) -> int:
+        """Stand in for the competing task: take the processor after `granted` iterations."""
+        controller = self._controller
+        began = ticks_us()
+        controller.iterate()
+        compute_us = ticks_diff(ticks_us(), began)
+        if granted > 1 and controller.size > 1:
+            self._send_output()
+            began = ticks_us()
+            while controller.n < granted and controller.iterate():
+                pass
+            compute_us += ticks_diff(ticks_us(), began)
+        return compute_us
+
+    def _send_output(self) -> None:
+        self._write(self._frame(OUTPUT, 0))
+
+    def _frame(self, kind: int, compute_us: int) -> bytes:
+        controller = self._controller
+        if self._first_us < 0:
+            self._first_us = ticks_diff(ticks_us(), self._began)
+        return frame(
+            pack(
+                self._answer,
+                kind,
+                self._k,
+                controller.n,
+                controller.level(),
+                self._first_us,
+                compute_us,
+                self._changed_k,
+                self._changed_n,
+                *controller.output(),
+            )
+        )
+
+    def rest(self) -> None:
+        """Use the time after an answer, when the controller has nothing to lose."""
+        if self._period:
+            self._period.finish()
+        self._collector.after_step(self._controller.n)
+
+    def counters(self) -> "dict[str, int]":
+        controller = self._controller
+        gc.collect()
+        return {
+            "heap_free": gc.mem_free(),
+            "overflows": controller.overflows() if isinstance(controller, FixedA1) else 0,
+            "task_ms": self._period.task_ms if self._period else 0,
+        }
+
+    def measure(self, request: bytes) -> "dict[str, int]":
+        """Fill the buffer from one sample, with nothing else going on, and say what it took."""
+        controller = self._controller
+        controller.begin(DELIVERED, unpack_from(self._sample, request, HEAD_SIZE))
+        gc.collect()
+        free = gc.mem_free()
+        began = ticks_us()
+        controller.iterate()
+        first = ticks_us()
+        while controller.iterate():
+            pass
+        ended = ticks_us()
+        allocated = free - gc.mem_free()
+        return {
+            "first_us": ticks_diff(first, began),
+            "tail_us": ticks_diff(ended, first),
+            "allocated": allocated,
+        }

@@ -1,0 +1,77 @@
+"""The wire format, for both ends. No I/O happens here.
+
+A frame is one line of text: MARK, base64 of the message and its CRC-32, a newline. Text keeps
+the REPL's control bytes off the wire, and lets a board read, decode and check a frame in C.
+
+A message is a kind, a 32-bit number and a body. A reply repeats the number of its request, and
+for a step that number is k.
+"""
+
+from binascii import a2b_base64, b2a_base64, crc32
+from struct import calcsize, pack
+
+PROTOCOL = 1
+
+MARK = b"~"
+MAX_LINE = 255  # of a request: an ESP32 silently drops input past 260 bytes
+MAX_REQUEST = 185  # the longest message whose frame fits in that line
+
+# Requests. HELLO and its reply keep their shape in every protocol version.
+HELLO = ord("H")  # ends any run; the reply describes the target
+CONFIGURE = ord("C")  # settings as JSON, a newline, the model's source
+STEP = ord("S")  # STEP_HEAD, then the sample if beta is 1
+STATUS = ord("T")  # the reply has the run's counters
+MEASURE = ord("M")  # a sample; the reply has the cost of iterating on it
+PART = ord("P")  # PART_HEAD, then a piece of a message longer than MAX_REQUEST
+WHOLE = ord("W")  # WHOLE_HEAD: carry out the message that the parts make up
+
+# Replies.
+OK = ord("k")  # JSON
+OUTPUT = ord("o")  # ANSWER_HEAD and u(k), sent early because more work follows
+DONE = ord("d")  # ANSWER_HEAD and u(k), when the controller has finished the period
+ERROR = ord("e")  # JSON: "error", "detail"
+DAMAGED = ord("n")  # a frame failed its check; no body
+
+HEAD = "<BI"  # kind, number
+HEAD_SIZE = calcsize(HEAD)
+PART_HEAD = HEAD + "I"  # offset
+WHOLE_HEAD = HEAD + "I"  # CRC-32 of the message
+STEP_HEAD = HEAD + "BHII"  # beta, iterations granted, start and length of the burst in us
+STEP_HEAD_SIZE = calcsize(STEP_HEAD)
+# N, lambda, us to the first output, us computing, and the k and N of the last step that replaced
+# or emptied the buffer. Those two tell the host what became of a step whose answer it missed.
+ANSWER_HEAD = HEAD + "HHIIIH"
+
+# The CRC-32 of any message followed by its own CRC. Checking against it needs no unpacking.
+_RESIDUE = 0x2144DF1C
+
+
+def frame(message: bytes) -> bytes:
+    return MARK + b2a_base64(message + pack("<I", crc32(message)))
+
+
+def unframe(line: bytes) -> "bytes | None":
+    """The message in a line, or None. Whatever precedes the last MARK is skipped."""
+    start = line.rfind(MARK)
+    if start < 0:
+        return None
+    try:
+        raw = a2b_base64(line[start + 1 :])
+    except ValueError:
+        return None
+    if len(raw) < HEAD_SIZE + 4 or crc32(raw) != _RESIDUE:
+        return None
+    return raw[:-4]
+
+
+def message(kind: int, number: int, body: bytes = b"") -> bytes:
+    return pack(HEAD, kind, number) + body
+
+
+def sample_format(states: int, code: str) -> str:
+    """`code` is the struct code of a number: d or f by the target's floats, i in fixed point."""
+    return f"<{states}{code}"
+
+
+def answer_format(inputs: int, code: str) -> str:
+    return f"{ANSWER_HEAD}{inputs}{code}"
