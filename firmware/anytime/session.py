@@ -67,15 +67,18 @@ class Session:
                 controller.begin(LOST)
         self._k = k
         self._first_us = -1
+        period = self._period
+        if period:
+            period.start(burst_at_us, burst_us)
+        compute_us = 0
         if beta == DELIVERED:
             controller.begin(beta, unpack_from(self._sample, request, STEP_HEAD_SIZE))
+            if period:
+                compute_us = period.run(controller.iterate)
+            elif granted:
+                compute_us = self._run_granted(granted)
         else:
             controller.begin(beta)
-
-        if self._period:
-            compute_us = self._period.run(controller.iterate, burst_at_us, burst_us)
-        else:
-            compute_us = self._run_granted(granted) if granted else 0
         if controller.n or beta == SILENT:
             self._changed_k = k
             self._changed_n = controller.n

@@ -44,16 +44,16 @@ class Period:
         self._masked = True
         self._interrupted = False
 
-    def run(self, iterate: "Callable[[Callable[[], bool]], bool]", at_us: int, us: int) -> int:
-        """Iterate around a burst of `us` at `at_us`; return the time spent computing.
-
-        What does not fit before the end of the period wraps round to its start.
-        """
+    def start(self, burst_at_us: int, burst_us: int) -> None:
+        """Begin a period. What the burst has left at its end wraps round to its start."""
         self._began = ticks_us()
         self._end = self._period_us
-        self._burst_from = at_us
-        self._burst_to = at_us + us
-        self._wrapped_to = at_us + us - self._period_us
+        self._burst_from = burst_at_us
+        self._burst_to = burst_at_us + burst_us
+        self._wrapped_to = self._burst_to - self._period_us
+
+    def run(self, iterate: "Callable[[Callable[[], bool]], bool]") -> int:
+        """Iterate for as long as the period allows, and return the time spent computing."""
         self._output_sent = False
         compute_us = 0
         try:

@@ -1,0 +1,75 @@
+"""Reading users' files however they were saved, and making folders without losing anything."""
+
+import codecs
+import stat
+from pathlib import Path
+
+from .errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_BYTE_ORDER_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+
+
+def read_bytes(path: Path, what: str, limit: int) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise InputError(f"{what}: {path} is not a file")
+        if status.st_size > limit:
+            raise InputError(
+                f"{what}: {path} has {status.st_size:,} bytes, and the limit is {limit:,}"
+            )
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise InputError(f"{what}: no such file: {path}") from None
+    except OSError as error:
+        raise InputError(f"{what}: cannot read {path}: {error.strerror}") from None
+
+
+def read_text(path: Path, what: str, limit: int) -> str:
+    """The text of a file, with plain newlines."""
+    data = read_bytes(path, what, limit)
+    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{what}: {path} is a spreadsheet or an archive; save it as plain text")
+    try:
+        text = _decode(data).rstrip("\0\x1a")  # padding, and the end-of-file mark of old editors
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{what}: {path} is not a text file; save it as UTF-8")
+    return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    start = data[:200]
+    if start[0::2].count(0) > len(start) / 4 > start[1::2].count(0):
+        return data.decode("utf-16-be")
+    if start[1::2].count(0) > len(start) / 4 > start[0::2].count(0):
+        return data.decode("utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Keys, numbers and code are ASCII in every code page, so only labels depend on this.
+        return data.decode("cp1252", errors="replace")
+
+
+def claim_directory(path: Path, names: list[str]) -> None:
+    """Make sure that `path` is a folder that we can write to and that holds none of `names`."""
+    taken = [name for name in names if (path / name).exists()]
+    if taken:
+        raise InputError(
+            f"{path} already holds {taken[0]}, and nothing is overwritten; "
+            "choose another folder or delete it"
+        )
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None

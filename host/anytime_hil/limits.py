@@ -1,0 +1,13 @@
+"""The largest inputs that are accepted. docs/scenario.md lists them for users."""
+
+MAX_STEPS = 100_000_000
+MAX_DIMENSION = 100  # states, and inputs
+MAX_BUFFER = 1000
+MAX_PERIOD_S = 86_400.0
+MAX_TIMED_PERIOD_S = 60.0  # well inside the 2^29 us that a board's clock can tell apart
+MAX_SUBSTEPS = 1000
+
+MAX_SCENARIO_BYTES = 4 << 20
+MAX_MODEL_BYTES = 256 << 10
+MAX_MATRIX_BYTES = 16 << 20
+MAX_TRACE_BYTES = 64 << 20

@@ -1,0 +1,1 @@
+"""The closed loop: plant, sensor and channel on the host, and a controller here or on a target."""

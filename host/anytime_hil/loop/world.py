@@ -1,0 +1,81 @@
+"""The side of the loop that is always on the host: plant, sensor, channel and processor's luck."""
+
+from collections.abc import Iterator
+from math import hypot, inf
+from operator import add
+from typing import NamedTuple
+
+from anytime import SILENT
+
+from ..errors import ModelError
+from ..models.model import Vector
+from ..scenario.parts import Load, Scenario
+from . import luck
+
+
+class Offer(NamedTuple):
+    """What a period holds for the controller. It may look at `y` only when beta is 1."""
+
+    k: int
+    beta: int
+    y: Vector
+    granted: int
+    burst_at_us: int = 0
+    burst_us: int = 0
+
+
+class World:
+    def __init__(self, scenario: Scenario) -> None:
+        plant, seed = scenario.plant, scenario.seed
+        self._plant = plant
+        self._f = plant.actual.load()["f"]
+        self._threshold = scenario.sensor.threshold
+        self._noise = luck.gaussian(plant.noise, luck.stream(seed, luck.NOISE))
+        self._errors = None
+        if any(scenario.sensor.noise):
+            self._errors = luck.gaussian(scenario.sensor.noise, luck.stream(seed, luck.MEASUREMENT))
+        self._deliveries = luck.values(scenario.channel, luck.stream(seed, luck.CHANNEL))
+        self._processor = _processor(scenario)
+        self.k = 0
+        self.x: Vector = plant.x0 or tuple(
+            luck.stream(seed, luck.START).standard_normal(plant.model.states).tolist()
+        )
+        self.diverged = False
+
+    def offer(self) -> Offer:
+        """Measure the state, and draw what channel and processor do at this step."""
+        y = tuple(map(add, self.x, next(self._errors))) if self._errors else self.x
+        delivered = next(self._deliveries)
+        beta = delivered if hypot(*y) >= self._threshold else SILENT
+        return Offer(self.k, beta, y, *next(self._processor))
+
+    def advance(self, u: Vector) -> None:
+        x: Vector
+        noise = next(self._noise)
+        try:
+            x = self._f(self.x, u)
+            if len(x) != len(noise):
+                raise ModelError(
+                    f"{self._plant.actual.file}: at step {self.k}, f returned {len(x)} values, "
+                    f"expected {len(noise)}"
+                )
+            x = tuple(map(float, map(add, x, noise)))
+        except OverflowError:
+            x = (inf,) * len(noise)
+        except Exception as error:
+            raise self._plant.actual.fault(error) from error
+        for disturbance in self._plant.disturbances:
+            if disturbance.start <= self.k < disturbance.stop:
+                x = tuple(map(add, x, disturbance.value))
+        self.x = x
+        self.k += 1
+        self.diverged = not hypot(*x) < self._plant.diverges_at  # NaN has diverged too
+
+
+def _processor(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+    random = luck.stream(scenario.seed, luck.PROCESSOR)
+    size = scenario.controller.size
+    if isinstance(scenario.processor, Load):
+        bursts = luck.bursts(scenario.processor, round(scenario.period * 1e6), random)
+        return ((0, *burst) for burst in bursts)
+    return ((min(granted, size),) for granted in luck.values(scenario.processor, random))

@@ -1,0 +1,89 @@
+"""A model as data. Nothing runs until `load` is called, so a record can be read safely."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import ModelError
+
+Vector = Sequence[float]
+Dynamics = Callable[[Vector, Vector], Vector]
+Law = Callable[[Vector], Vector]
+Matrix = NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """x+ = A x + B u with u = -K x, in discrete time. `u_max` has one limit per input."""
+
+    A: Matrix
+    B: Matrix
+    K: Matrix
+    u_max: tuple[float, ...] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`source` defines a discrete-time `f(x, u)` and `kappa(x)`, and perhaps `V(x)`."""
+
+    file: str  # the name that errors give
+    source: str
+    states: int
+    inputs: int
+    linear: Linear | None = None
+    alpha: float | None = None  # as the model file declares them
+    rho: float | None = None
+    limited: bool = False  # plant.u_max clips kappa
+
+    def load(self, **names: Any) -> dict[str, Any]:
+        """Run the source with `names` predefined, and return its globals."""
+        return run_source(self.source, self.file, names)
+
+    def fault(self, error: Exception) -> ModelError:
+        return model_fault(error, self.file)
+
+    def to_json(self) -> dict[str, Any]:
+        linear = self.linear and {
+            "A": self.linear.A.tolist(),
+            "B": self.linear.B.tolist(),
+            "K": self.linear.K.tolist(),
+            "u_max": self.linear.u_max,
+        }
+        return vars(self) | {"linear": linear}
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Model":
+        linear = None
+        if stored := data["linear"]:
+            A, B, K = (np.array(stored[name], dtype=float) for name in "ABK")
+            linear = Linear(A, B, K, tuple(stored["u_max"]) if stored["u_max"] else None)
+        return Model(**data | {"linear": linear})
+
+
+def run_source(source: str, file: str, names: dict[str, Any]) -> dict[str, Any]:
+    # The target shows what a model prints. The host runs it many times over, so stays quiet.
+    namespace = {"__name__": "model", "print": _ignore} | names
+    try:
+        exec(compile(source, file, "exec"), namespace)
+    except (Exception, SystemExit) as error:
+        raise model_fault(error, file) from error
+    return namespace
+
+
+def model_fault(error: BaseException, file: str) -> ModelError:
+    """Name the deepest line of the model that `error` passed through."""
+    if isinstance(error, ModelError):
+        return error
+    if isinstance(error, SyntaxError) and error.filename == file:
+        return ModelError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+    place = f"{file}, line {frames[-1].lineno}" if frames else file
+    return ModelError(f"{place}: {type(error).__name__}: {error}")
+
+
+def _ignore(*_args: object, **_options: object) -> None:
+    pass

@@ -1,0 +1,78 @@
+"""Builds [channel] and [processor]: the two sources of missed samples."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import InputError
+from ..limits import MAX_TIMED_PERIOD_S
+from ..traces import read_budget, read_deliveries
+from .parts import Independent, Load, Markov, Process, Trace
+from .schema import ALTERNATIVES, Table
+
+
+def build_channel(table: Table, steps: int, folder: Path) -> Process:
+    _require_one_way("channel", table)
+    if "trace" in table:
+        deliveries = read_deliveries(
+            folder / table["trace"], table.get("column"), table.get("meaning"), table.get("wrap")
+        )
+        return _trace("channel", table, deliveries, steps)
+    if "to_bad" in table:
+        if "to_good" not in table:
+            raise InputError("channel.to_bad needs channel.to_good beside it")
+        to_bad, to_good = table["to_bad"], table["to_good"]
+        if to_bad == to_good == 0:
+            raise InputError("channel.to_bad and channel.to_good are both 0; use q = 1 or q = 0")
+        return Markov(np.array([[1 - to_good, to_good], [to_bad, 1 - to_bad]]))
+    q = table.get("q", 1.0)
+    return Independent(np.array([1 - q, q]))
+
+
+def build_processor(settings: Table, buffer: int, folder: Path) -> Process | Load:
+    table = settings["processor"]
+    _require_one_way("processor", table)
+    if "trace" in table:
+        budget = read_budget(folder / table["trace"], table.get("column"))
+        return _trace("processor", table, budget, settings["steps"])
+    if "load" in table:
+        return _load(table, settings["period"])
+    if "transition" in table:
+        rows = table["transition"]
+        if any(len(row) != len(rows) for row in rows):
+            raise InputError("processor.transition must be square: a row and a column for each N")
+        transition = np.array(rows)
+        return Markov(transition / transition.sum(axis=1, keepdims=True))
+    p = np.array(table.get("p", [0.0] * buffer + [1.0]))
+    return Independent(p / p.sum())
+
+
+def _require_one_way(heading: str, table: Table) -> None:
+    used = [group for group in ALTERNATIVES[heading] if any(key in table for key in group)]
+    given = [next(key for key in group if key in table) for group in used]
+    for group, key in zip(used, given, strict=True):
+        if key != group[0]:
+            raise InputError(f"{heading}.{key} needs {heading}.{group[0]} beside it")
+    if len(used) > 1:
+        raise InputError(f"{heading}.{given[0]} and {heading}.{given[1]} clash; keep one of them")
+
+
+def _trace(heading: str, table: Table, values: NDArray[np.uint16], steps: int) -> Trace:
+    if len(values) < steps and not table.get("repeat"):
+        raise InputError(
+            f"{heading}.trace: {table['trace']} covers {len(values):,} steps, and the run has "
+            f"{steps:,}; lower steps, or set {heading}.repeat = true"
+        )
+    return Trace(values)
+
+
+def _load(table: Table, period: float) -> Load:
+    if not 1e-5 <= period <= MAX_TIMED_PERIOD_S:
+        raise InputError(f"processor.load needs a period from 10 us to {MAX_TIMED_PERIOD_S:g} s")
+    deadline = table.get("deadline", period / 2)
+    if deadline >= period:
+        raise InputError(
+            f"processor.deadline is {deadline:g} s, and must be within the period of {period:g} s"
+        )
+    return Load(table["load"], deadline)

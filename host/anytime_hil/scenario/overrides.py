@@ -1,0 +1,93 @@
+"""Overrides such as `sensor.threshold=3`, from the command line or from Python."""
+
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError
+from .schema import ALTERNATIVES, KEYS, Table, spelling
+from .values import plain
+
+_FILE_KEYS = ("model", "trace", "A", "B", "K", "Q", "R")
+
+
+def parse_value(text: str) -> Any:
+    """A TOML value. Anything else is a number as people type it (.5), or else bare text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        pass
+    try:
+        return float(text)
+    except ValueError:
+        inner = text.strip().removeprefix("[").removesuffix("]")
+        if "," in inner and "[" not in inner:
+            items = [parse_value(item) for item in inner.split(",")]
+            if not any(isinstance(item, str) for item in items):
+                return items
+        return text.strip()
+
+
+def parse_assignments(assignments: list[str]) -> dict[str, Any]:
+    overrides = {}
+    for assignment in assignments:
+        key, equals, value = assignment.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set takes KEY=VALUE, such as channel.q=0.5, not {assignment!r}")
+        overrides[key.strip()] = parse_value(value)
+    return overrides
+
+
+def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path) -> Table:
+    """A copy of checked `settings` with `overrides` put in. A value of None removes a key."""
+    result: Table = plain(settings)
+    paths = {_path(key): plain(value) for key, value in overrides.items()}
+    for path in paths:
+        _drop_rivals(result, path)
+    for (*tables, name), value in paths.items():
+        table = result
+        for heading in tables:
+            table = table.setdefault(heading, {})
+        if value is None:
+            table.pop(name, None)
+        else:
+            table[name] = _typed_file(value, folder) if name in _FILE_KEYS else value
+    return result
+
+
+def _path(key: str) -> tuple[str, ...]:
+    path: list[str] = []
+    keys: Any = KEYS
+    for part in key.split("."):
+        if isinstance(keys, dict):
+            part = spelling(part, keys, ".".join(path))
+            keys = keys[part]
+        elif path[-1] != "parameters":
+            raise InputError(f"unknown key {key}; {'.'.join(path)} has no keys of its own")
+        path.append(part)
+    return tuple(path)
+
+
+def _drop_rivals(settings: Table, path: tuple[str, ...]) -> None:
+    """Setting channel.q must replace the file's bursts, not clash with them."""
+    if len(path) != 2:
+        return
+    heading, name = path
+    plant_rivals = [("K",), ("Q", "R")] if heading == "plant" else []
+    groups = ALTERNATIVES.get(heading, plant_rivals)
+    modifiers = ("column", "meaning", "wrap", "repeat", "deadline")
+    if name not in modifiers and any(name in group for group in groups):
+        for rival in (key for group in groups if name not in group for key in group):
+            settings.get(heading, {}).pop(rival, None)
+
+
+def _typed_file(value: Any, folder: Path) -> Any:
+    """A file in an override is looked for beside the scenario, and then where the user stands."""
+    if isinstance(value, str | Path):
+        try:
+            if not (folder / value).is_file() and Path(value).is_file():
+                return str(Path(value).resolve())
+        except (OSError, ValueError):
+            pass  # not a usable name, which the key's own check will say
+    return value

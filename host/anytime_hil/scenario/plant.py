@@ -1,0 +1,69 @@
+"""The rest of [plant], once the models have fixed its dimensions."""
+
+import math
+from typing import Any
+
+from ..errors import InputError
+from ..limits import MAX_STEPS
+from ..models.model import Model
+from .parts import Disturbance, Plant
+from .schema import Table
+
+_DIVERGES_AT = 1e9
+
+
+def per_entry(key: str, value: Any, count: int, noun: str) -> tuple[float, ...]:
+    """One number for all, or a list with one for each."""
+    return exactly(key, value, count, noun) if isinstance(value, list) else (value,) * count
+
+
+def exactly(key: str, value: Any, count: int, noun: str) -> tuple[Any, ...]:
+    values = tuple(value) if isinstance(value, list) else (value,)
+    if len(values) != count:
+        nouns = noun if count == 1 else f"{noun}s"
+        raise InputError(f"{key} has length {len(values)}, but the plant has {count} {nouns}")
+    return values
+
+
+def build_plant(table: Table, model: Model, actual: Model) -> Plant:
+    states = model.states
+    x0 = exactly("plant.x0", table["x0"], states, "state") if "x0" in table else None
+    if isinstance(table.get("states"), int) and table["states"] != states:
+        raise InputError(f"plant.states is {table['states']}, but the plant has {states}")
+    for name, count, noun in [
+        ("states", states, "state"),
+        ("units", states, "state"),
+        ("inputs", model.inputs, "input"),
+        ("input_units", model.inputs, "input"),
+    ]:
+        if isinstance(table.get(name), list):
+            exactly(f"plant.{name}", table[name], count, noun)
+
+    start = math.hypot(*x0) if x0 else 0.0
+    diverges_at = table.get("diverges_at", min(max(_DIVERGES_AT, 1000 * start), 1e100))
+    if start >= diverges_at:
+        raise InputError(f"plant.x0 is already past plant.diverges_at, which is {diverges_at:g}")
+    return Plant(
+        model=model,
+        actual=actual,
+        x0=x0,
+        noise=per_entry("plant.noise", table.get("noise", 0.0), states, "state"),
+        disturbances=tuple(
+            _disturbance(f"plant.disturbance[{index}]", entry, states)
+            for index, entry in enumerate(table.get("disturbance", []))
+        ),
+        diverges_at=diverges_at,
+    )
+
+
+def _disturbance(key: str, table: Table, states: int) -> Disturbance:
+    for name in ("kind", "at", "value"):
+        if name not in table:
+            raise InputError(f"{key} needs kind, at and value, and has no {name}")
+    start = table["at"]
+    if table["kind"] == "impulse" and "until" in table:
+        raise InputError(f'{key}.until is for kind = "step"; an impulse lasts one step')
+    stop = start + 1 if table["kind"] == "impulse" else table.get("until", MAX_STEPS + 1)
+    if stop <= start:
+        raise InputError(f"{key}.until must come after `at`, which is {start}")
+    return Disturbance(start, stop, exactly(f"{key}.value", table["value"], states, "state"))

@@ -1,0 +1,186 @@
+"""Every key that a scenario may have, and what it may hold."""
+
+import difflib
+from collections.abc import Iterator
+from typing import Any
+
+from ..errors import InputError
+from ..limits import MAX_BUFFER, MAX_DIMENSION, MAX_PERIOD_S, MAX_STEPS, MAX_SUBSTEPS
+from .values import (
+    by_type,
+    choice,
+    distribution,
+    flag,
+    listed,
+    number,
+    one_or_listed,
+    refuse,
+    text,
+    whole,
+)
+
+Table = dict[str, Any]
+
+FAULT_KINDS = ("flip", "drop", "insert", "repeat", "cut", "endless", "text")
+
+_numbers = one_or_listed(number(), MAX_DIMENSION)
+_matrix = by_type(text, one_or_listed(_numbers, MAX_DIMENSION))
+_deviations = one_or_listed(number(0), MAX_DIMENSION)
+_limits = one_or_listed(number(0, above=True), MAX_DIMENSION)
+_labels = listed(text, MAX_DIMENSION)
+_column = by_type(text, whole(1, 10_000))
+_probability = number(0, 1)
+
+
+def _parameters(key: str, value: Any) -> Table:
+    if not isinstance(value, dict):
+        raise refuse(key, "a table of name = value", value)
+    return {name: _constant(f"{key}.{name}", entry) for name, entry in value.items()}
+
+
+def _constant(key: str, value: Any) -> Any:
+    if isinstance(value, list):
+        return listed(_constant, 10_000)(key, value)
+    return value if isinstance(value, int | str) else number()(key, value)
+
+
+def _state_labels(key: str, value: Any) -> Any:
+    return (_labels if isinstance(value, list) else whole(1, MAX_DIMENSION))(key, value)
+
+
+def _disturbances(key: str, value: Any) -> Any:
+    keys = {
+        "kind": choice("step", "impulse"),
+        "at": whole(0, MAX_STEPS),
+        "until": whole(1, MAX_STEPS),
+        "value": _numbers,
+    }
+    tables = value if isinstance(value, list) else [value]
+    return listed(lambda name, table: check_table(table, keys, name), 1000)(key, tables)
+
+
+_DYNAMICS = {
+    "model": text,
+    "A": _matrix,
+    "B": _matrix,
+    "continuous": flag,
+    "substeps": whole(1, MAX_SUBSTEPS),
+    "parameters": _parameters,
+}
+
+KEYS: Table = {
+    "description": text,
+    "steps": whole(1, MAX_STEPS),
+    "seed": whole(0, 2**64 - 1),
+    "period": number(0, MAX_PERIOD_S, above=True),
+    "plant": {
+        **_DYNAMICS,
+        "K": _matrix,
+        "Q": _matrix,
+        "R": _matrix,
+        "u_max": _limits,
+        "x0": _numbers,
+        "noise": _deviations,
+        "disturbance": _disturbances,
+        "diverges_at": number(0, 1e100, above=True),
+        "states": _state_labels,
+        "units": _labels,
+        "inputs": _labels,
+        "input_units": _labels,
+        "actual": _DYNAMICS,
+    },
+    "sensor": {"threshold": number(0), "noise": _deviations},
+    "channel": {
+        "q": _probability,
+        "to_bad": _probability,
+        "to_good": _probability,
+        "trace": text,
+        "column": _column,
+        "meaning": choice("delivered", "lost", "sequence"),
+        "wrap": whole(2, 2**64),
+        "repeat": flag,
+    },
+    "processor": {
+        "p": distribution(MAX_BUFFER + 1),
+        "transition": listed(distribution(MAX_BUFFER + 1), MAX_BUFFER + 1),
+        "trace": text,
+        "column": _column,
+        "repeat": flag,
+        "load": _probability,
+        "deadline": number(0, above=True),
+    },
+    "controller": {
+        "algorithm": choice("a1", "baseline", "hold"),
+        "buffer": whole(1, MAX_BUFFER),
+        "arithmetic": choice("float", "fixed"),
+        "range": _limits,
+    },
+    "link": {
+        "faults": number(0, 0.5),
+        "fault_kinds": listed(choice(*FAULT_KINDS), len(FAULT_KINDS)),
+        "timeout": number(0, 3600, above=True),
+    },
+    "actuator": {"fallback": choice("zero", "hold")},
+}
+
+DEFAULTS: Table = {
+    "steps": 50,
+    "seed": 1,
+    "period": 0.01,
+    "sensor": {"threshold": 0.0},
+    "channel": {},
+    "processor": {},
+    "controller": {"algorithm": "a1", "buffer": 4, "arithmetic": "float"},
+}
+
+# Ways to describe the same thing. A scenario uses one, and an override displaces the others.
+ALTERNATIVES = {
+    "channel": [("q",), ("to_bad", "to_good"), ("trace", "column", "meaning", "wrap", "repeat")],
+    "processor": [("p",), ("transition",), ("trace", "column", "repeat"), ("load", "deadline")],
+}
+
+
+def check_table(table: Any, keys: Table = KEYS, path: str = "") -> Table:
+    """A clean copy of `table`, with every key spelled as in `keys`."""
+    if not isinstance(table, dict):
+        raise refuse(path, "a table", table)
+    clean: Table = {}
+    for given, value in table.items():
+        name = spelling(given, keys, path)
+        key = f"{path}.{name}" if path else name
+        if name in clean:
+            raise InputError(f"{key} is given twice")
+        if value is not None:
+            check = keys[name]
+            is_table = isinstance(check, dict)
+            clean[name] = check_table(value, check, key) if is_table else check(key, value)
+    return clean
+
+
+def spelling(given: str, keys: Table, path: str) -> str:
+    """The key among `keys` that `given` means, whatever its letter case."""
+    for name in keys:
+        if name.lower() == given.strip().lower():
+            return name
+    prefix = f"{path}." if path else ""
+    near = [prefix + name for name in difflib.get_close_matches(given.lower(), keys, n=1)]
+    # The usual slip in TOML: the right key under the wrong heading.
+    elsewhere = [key for key in _all_keys(KEYS) if key.rpartition(".")[2] == given]
+    guesses = elsewhere or near or difflib.get_close_matches(given, _all_keys(KEYS), n=1)
+    hint = f"did you mean {guesses[0]}?" if guesses else f"the keys here are {', '.join(keys)}"
+    raise InputError(f"unknown key {prefix}{given}; {hint}")
+
+
+def _all_keys(keys: Table, prefix: str = "") -> Iterator[str]:
+    for name, check in keys.items():
+        yield prefix + name
+        if isinstance(check, dict):
+            yield from _all_keys(check, f"{prefix}{name}.")
+
+
+def with_defaults(settings: Table) -> Table:
+    filled = DEFAULTS | settings
+    for name, default in DEFAULTS.items():
+        if isinstance(default, dict):
+            filled[name] = default | settings.get(name, {})
+    return {name: filled[name] for name in KEYS if name in filled}
