@@ -1,7 +1,7 @@
 """Algorithm A1 in integers, for a linear plant, without allocating.
 
-The arithmetic is `kernel(words, j)`, which the host generates from the matrices. It computes
-iteration j in place on one array:
+The arithmetic is two kernels that the host generates from the matrices: `first(words, 0)` and
+`following(words, j)`. They compute iteration j in place on one array:
 
     words = overflow count | chi | u_0 | u_1 | ... | u_(size-1)
 
@@ -24,11 +24,17 @@ class FixedA1:
     """The methods of `A1`, on scaled integers. With `hold` and a size of 1, it is `Hold`."""
 
     def __init__(
-        self, kernel: "Kernel", states: int, inputs: int, size: int, hold: bool = False
+        self,
+        first: "Kernel",
+        following: "Kernel",
+        states: int,
+        inputs: int,
+        size: int,
+        hold: bool = False,
     ) -> None:
         self.size = size
         self.n = 0
-        self._kernel = kernel
+        self._kernels = (first,) + (following,) * (size - 1)
         self._states = states
         self._words = array("i", bytearray(4 * (1 + states + inputs * size)))
         self._u = array("i", bytearray(4 * inputs))
@@ -53,7 +59,7 @@ class FixedA1:
         j = self.n
         if j >= self._allowed:
             return False
-        self._kernel(self._words, j)
+        self._kernels[j](self._words, j)
         if in_time and not in_time():
             self._allowed = 0
             return False

@@ -4,7 +4,8 @@ import gc
 from struct import pack, unpack_from
 from time import ticks_diff, ticks_us
 
-from .controller import A1, DELIVERED, LOST, SILENT, Baseline, Hold
+from .controller import DELIVERED, LOST, SILENT
+from .factory import make_controller
 from .fixed import FixedA1
 from .garbage import Collector
 from .timed import Period
@@ -25,22 +26,13 @@ if TYPE_CHECKING:
     from typing import Any
 
 
-def _controller(settings: "dict[str, Any]", source: bytes) -> "A1 | FixedA1":
-    model: dict[str, Any] = {"__name__": "model"}
-    exec(compile(source, settings["file"], "exec"), model)
-    algorithm, inputs, size = settings["algorithm"], settings["inputs"], settings["size"]
-    if settings["code"] == "i":
-        return FixedA1(model["kernel"], settings["states"], inputs, size, algorithm == "hold")
-    if algorithm == "a1":
-        return A1(model["f"], model["kappa"], inputs, size)
-    return (Hold if algorithm == "hold" else Baseline)(model["f"], model["kappa"], inputs)
-
-
 class Session:
     def __init__(
         self, settings: "dict[str, Any]", source: bytes, write: "Callable[[bytes], object]"
     ) -> None:
-        self._controller = _controller(settings, source)
+        model = {"__name__": "model"}
+        exec(compile(source, "model", "exec"), model)
+        self._controller = make_controller(settings, model)
         self._write = write
         self._sample = sample_format(settings["states"], settings["code"])
         self._answer = answer_format(settings["inputs"], settings["code"])

@@ -1,10 +1,16 @@
 """The errors that users see. Each message is a line or two that names cause and remedy."""
 
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .record import Record
+
 
 class AnytimeError(Exception):
     """Base of every error that this package raises on purpose."""
 
     exit_status = 1
+    record: "Record | None" = None  # the steps so far, if the error ended a run
 
 
 class InputError(AnytimeError, ValueError):

@@ -1,6 +1,7 @@
 """Reading users' files however they were saved, and making folders without losing anything."""
 
 import codecs
+import os
 import stat
 from pathlib import Path
 
@@ -61,14 +62,20 @@ def _decode(data: bytes) -> str:
         return data.decode("cp1252", errors="replace")
 
 
-def claim_directory(path: Path, names: list[str]) -> None:
-    """Make sure that `path` is a folder that we can write to and that holds none of `names`."""
-    taken = [name for name in names if (path / name).exists()]
+def refuse_overwrite(path: Path, names: list[str]) -> None:
+    if os.path.exists(path) and not os.path.isdir(path):
+        raise InputError(f"{path} is a file; name a folder")
+    taken = [name for name in names if os.path.lexists(path / name)]
     if taken:
         raise InputError(
             f"{path} already holds {taken[0]}, and nothing is overwritten; "
             "choose another folder or delete it"
         )
+
+
+def claim_directory(path: Path, names: list[str]) -> None:
+    """Make sure that `path` is a folder, and that it holds none of `names`."""
+    refuse_overwrite(path, names)
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:

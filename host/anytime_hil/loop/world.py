@@ -8,7 +8,7 @@ from typing import NamedTuple
 from anytime import SILENT
 
 from ..errors import ModelError
-from ..models.model import Vector
+from ..models.model import Vector, blew_up
 from ..scenario.parts import Load, Scenario
 from . import luck
 
@@ -35,19 +35,21 @@ class World:
         if any(scenario.sensor.noise):
             self._errors = luck.gaussian(scenario.sensor.noise, luck.stream(seed, luck.MEASUREMENT))
         self._deliveries = luck.values(scenario.channel, luck.stream(seed, luck.CHANNEL))
-        self._processor = _processor(scenario)
+        self._processor = processor_luck(scenario)
         self.k = 0
         self.x: Vector = plant.x0 or tuple(
             luck.stream(seed, luck.START).standard_normal(plant.model.states).tolist()
         )
         self.diverged = False
+        self.latest: Offer | None = None
 
     def offer(self) -> Offer:
         """Measure the state, and draw what channel and processor do at this step."""
         y = tuple(map(add, self.x, next(self._errors))) if self._errors else self.x
         delivered = next(self._deliveries)
         beta = delivered if hypot(*y) >= self._threshold else SILENT
-        return Offer(self.k, beta, y, *next(self._processor))
+        self.latest = Offer(self.k, beta, y, *next(self._processor))
+        return self.latest
 
     def advance(self, u: Vector) -> None:
         x: Vector
@@ -60,10 +62,10 @@ class World:
                     f"expected {len(noise)}"
                 )
             x = tuple(map(float, map(add, x, noise)))
-        except OverflowError:
-            x = (inf,) * len(noise)
         except Exception as error:
-            raise self._plant.actual.fault(error) from error
+            if not blew_up(error, self._plant.actual.file):
+                raise self._plant.actual.fault(error) from error
+            x = (inf,) * len(noise)
         for disturbance in self._plant.disturbances:
             if disturbance.start <= self.k < disturbance.stop:
                 x = tuple(map(add, x, disturbance.value))
@@ -72,7 +74,8 @@ class World:
         self.diverged = not hypot(*x) < self._plant.diverges_at  # NaN has diverged too
 
 
-def _processor(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+def processor_luck(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+    """For each step, the last fields of an Offer."""
     random = luck.stream(scenario.seed, luck.PROCESSOR)
     size = scenario.controller.size
     if isinstance(scenario.processor, Load):

@@ -1,5 +1,6 @@
 """A model as data. Nothing runs until `load` is called, so a record can be read safely."""
 
+import math
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -83,6 +84,20 @@ def model_fault(error: BaseException, file: str) -> ModelError:
     frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
     place = f"{file}, line {frames[-1].lineno}" if frames else file
     return ModelError(f"{place}: {type(error).__name__}: {error}")
+
+
+def blew_up(error: Exception, file: str) -> bool:
+    """Whether the model failed because its numbers overflowed, as in sin(inf), and not by a bug."""
+    if isinstance(error, OverflowError):
+        return True
+    frames = [f for f, _ in traceback.walk_tb(error.__traceback__) if f.f_code.co_filename == file]
+    if not (frames and isinstance(error, ValueError)):
+        return False
+    for value in frames[-1].f_locals.values():
+        numbers = value if isinstance(value, list | tuple) else [value]
+        if any(isinstance(number, float) and not math.isfinite(number) for number in numbers):
+            return True
+    return False
 
 
 def _ignore(*_args: object, **_options: object) -> None:

@@ -1,0 +1,1 @@
+"""Putting the firmware on a real board, and taking it off again."""

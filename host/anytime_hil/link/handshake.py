@@ -1,0 +1,73 @@
+"""Finds the firmware on a port, whatever state the last program left the board in."""
+
+import json
+from time import perf_counter
+from typing import Any
+
+from anytime import wire
+
+from ..errors import TargetError
+from .connection import Connection, number_of
+
+PATIENCE_S = 6.0  # half of it is still longer than an ESP32 takes to boot when its port opens
+_REPEAT_S = 0.25
+
+# Ctrl-C stops whatever runs, and Ctrl-B leaves the raw REPL. Only sent to a board that is silent.
+_TO_REPL = b"\r\x03\x03\x02"
+# mpremote and Thonny leave a board at the REPL, where one line starts our firmware if it is there.
+_START = (
+    b"\rimport sys; sys.path.insert(0, 'anytime-hil'); "
+    b"__import__('anytime.node', None, None, ['serve']).serve()\r"
+)
+
+
+def greet(connection: Connection, patience_s: float = PATIENCE_S) -> dict[str, Any]:
+    """What the target says about itself. Any run that it was in is over."""
+    name = connection.port.name
+    hello = connection.request(wire.HELLO)
+    began = repeat_at = perf_counter()
+    give_up_at = began + patience_s
+    interrupted = started = False
+    while (now := perf_counter()) < give_up_at:
+        if now >= repeat_at:
+            connection.send(hello, lead=b"\n")
+            repeat_at = now + _REPEAT_S * (4 if started else 1)
+        for reply in connection.receive(repeat_at - now):
+            if reply[0] == wire.OK and number_of(reply) == number_of(hello):
+                connection.bad_frames = 0  # what came before was not this run's
+                return _compatible(json.loads(reply[wire.HEAD_SIZE :]), name)
+
+        heard = "\n".join(connection.stray_text)
+        if started and "ImportError" in heard:
+            raise TargetError(
+                f"the board on {name} is at the MicroPython REPL, without the anytime firmware; "
+                f"install it with `anytime flash --port {name}`"
+            )
+        if not started and (b">>> " in connection.unfinished_line() or ">>>" in heard):
+            connection.stray_text.clear()
+            connection.port.write(_START)
+            started = True
+            give_up_at, repeat_at = now + patience_s, now + 2 * _REPEAT_S
+        elif not (interrupted or started) and now > began + patience_s / 2:
+            connection.port.write(_TO_REPL)
+            interrupted = True
+
+    if started:
+        raise TargetError(
+            f"the board on {name} is at the MicroPython REPL, and the anytime firmware does not "
+            f"start; install it with `anytime flash --port {name}`"
+        )
+    said = f" It last said: {connection.stray_text[-1]!r}." if connection.stray_text else ""
+    raise TargetError(
+        f"the device on {name} never answered in {patience_s:g} s.{said} Check that this is the "
+        f"board's port, press its reset button, or install with `anytime flash --port {name}`"
+    )
+
+
+def _compatible(target: dict[str, Any], name: str) -> dict[str, Any]:
+    if target.get("protocol") != wire.PROTOCOL:
+        raise TargetError(
+            f"the firmware on {name} speaks protocol version {target.get('protocol')}, and this "
+            f"host version {wire.PROTOCOL}; update it with `anytime flash --port {name}`"
+        )
+    return target

@@ -1,0 +1,171 @@
+"""The controller on the target, as the loop sees it."""
+
+import json
+import logging
+import re
+import statistics
+from collections.abc import Callable
+from struct import Struct, pack
+from time import perf_counter
+from typing import Any, NamedTuple
+
+from anytime import DELIVERED, wire
+
+from ..errors import AnytimeError, ModelError, TargetError
+from ..loop import luck
+from ..loop.arithmetic import Arithmetic
+from ..loop.world import Offer
+from ..models.model import Vector
+from ..scenario.parts import Load, Scenario
+from .connection import Connection, Refusal, Silence
+from .faults import Saboteur
+from .handshake import greet
+from .port import Port
+
+log = logging.getLogger(__name__)
+
+_PATIENCE_S = 5.0
+_STEP_HEAD = Struct(wire.STEP_HEAD)
+_ANSWER_FIELDS = 8
+
+
+class Answer(NamedTuple):
+    kind: int  # OUTPUT or DONE
+    k: int
+    n: int
+    level: int
+    first_us: int
+    compute_us: int
+    changed_k: int
+    changed_n: int
+    u: Vector
+
+
+class RemoteController:
+    def __init__(self, port: Port, scenario: Scenario, *, slowdown: float = 1.0) -> None:
+        """Greet the target. `slowdown` is how much slower than real time it may run."""
+        self.connection = Connection(port)
+        self._scenario = scenario
+        timed = isinstance(scenario.processor, Load)
+        self._busy_s = 2 * scenario.period * slowdown if timed else 0.0
+        self.patience_s = scenario.link.timeout or _PATIENCE_S * slowdown**0.25 + self._busy_s
+        self.target = greet(self.connection, max(self.patience_s, 6.0))
+        self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
+        model, code = scenario.plant.model, self.arithmetic.code
+        self._sample = Struct(wire.sample_format(model.states, code))
+        self._answer = Struct(wire.answer_format(model.inputs, code))
+        self._counters: dict[str, int] = {}
+
+    def configure(self, *, realtime: bool) -> None:
+        scenario = self._scenario
+        timing = None
+        if isinstance(scenario.processor, Load):
+            times = (scenario.period, scenario.processor.deadline)
+            timing = [*(round(seconds * 1e6) for seconds in times), realtime]
+        settings = self.arithmetic.settings | {"timing": timing}
+        if self.arithmetic.fixed and not self.target["viper"]:
+            log.warning("this target has no native emitter, so fixed point runs as bytecode")
+        body = f"{json.dumps(settings)}\n{self.arithmetic.source}".encode()
+        self._ask(wire.CONFIGURE, body, "while loading the model", extra_s=len(body) / 1000)
+
+        if share := scenario.link.faults:
+            kinds, random = scenario.link.fault_kinds, luck.stream(scenario.seed, luck.FAULTS)
+            self.connection.saboteurs = (
+                Saboteur(share, kinds, random, endless=2 * wire.MAX_LINE),
+                Saboteur(share, kinds, random, endless=10_000),
+            )
+
+    def request(self, offer: Offer) -> bytes:
+        k, beta, y, granted, burst_at_us, burst_us = offer
+        if beta != DELIVERED:  # the sample stays here, and so does the grant
+            return _STEP_HEAD.pack(wire.STEP, k, beta, 0, burst_at_us, burst_us)
+        head = _STEP_HEAD.pack(wire.STEP, k, beta, granted, burst_at_us, burst_us)
+        return head + self._sample.pack(*self.arithmetic.encode(y))
+
+    def answer(self, reply: bytes) -> Answer:
+        fields = self._answer.unpack(reply)
+        u = self.arithmetic.decode(fields[_ANSWER_FIELDS:])
+        return Answer._make((*fields[:_ANSWER_FIELDS], u))
+
+    def step(self, offer: Offer, meanwhile: Callable[[], None]) -> tuple[Answer, int]:
+        """Run one period in lockstep. Also gives the microseconds until u(k) arrived."""
+        try:
+            reply, latency_s = self.connection.exchange(
+                self.request(offer), self.patience_s, meanwhile, self._busy_s
+            )
+        except (Refusal, Silence) as trouble:
+            raise self.explain(trouble, f"at step {offer.k}") from None
+        return self.answer(reply), int(latency_s * 1e6)
+
+    def round_trip_s(self, tries: int = 9) -> float:
+        """The median time for as many bytes as a step has to go and come back."""
+        step_bytes = _STEP_HEAD.size + self._sample.size + self._answer.size
+        padding = bytes(min(max(step_bytes - 16, 0), wire.MAX_REQUEST - 16))
+        times = []
+        for _ in range(tries):
+            began = perf_counter()
+            self._ask(wire.PART, pack("<I", 0) + padding, "before the run")
+            times.append(perf_counter() - began)
+        return statistics.median(times)
+
+    def measure(self, x: Vector) -> dict[str, int]:
+        sample = self._sample.pack(*self.arithmetic.encode(x))
+        return dict(self._ask(wire.MEASURE, sample, "while measuring"))
+
+    def finish(self) -> dict[str, int]:
+        """Fetch the target's counters, which also shows that it lived to the end."""
+        self._counters = self._ask(wire.STATUS, b"", "at the end of the run")
+        return self._counters
+
+    def health(self) -> dict[str, Any]:
+        connection = self.connection
+        to_target = self._counters.get("bad_frames", 0)
+        damaged = [saboteur.damaged for saboteur in connection.saboteurs or ()] or [0, 0]
+        return {
+            "bad_frames": to_target + connection.bad_frames,
+            "bad_to_target": to_target,
+            "bad_from_target": connection.bad_frames,
+            "retries": connection.retries,
+            "stray_lines": connection.stray_lines,
+            "stray_text": list(connection.stray_text),
+            "faults_injected": {"to_target": damaged[0], "from_target": damaged[1]},
+        }
+
+    def _ask(self, kind: int, body: bytes, when: str, extra_s: float = 0.0) -> Any:
+        try:
+            return self.connection.ask(kind, body, self.patience_s + extra_s)
+        except (Refusal, Silence) as trouble:
+            raise self.explain(trouble, when) from None
+
+    def explain(self, trouble: Refusal | Silence, when: str) -> AnytimeError:
+        """The firmware gives a short reason, or nothing. Add the cause and the remedy."""
+        if isinstance(trouble, Silence):
+            heard = " ".join(self.connection.stray_text)
+            if ">>>" in heard or b">>> " in self.connection.unfinished_line():
+                return TargetError(
+                    f"the firmware stopped {when} and left the board at its REPL, as after a "
+                    "Ctrl-C or a reset; check the cable, then run again"
+                )
+            return TargetError(
+                f"{trouble} {when}: the target hangs, most likely in the model, or the link is "
+                "down. Look for an endless loop in f or kappa, or raise link.timeout"
+            )
+        if trouble.reason == "memory":
+            return TargetError(
+                f"the model is too large for the target's heap of {self.target['heap_free']:,} "
+                f"free bytes (out of memory {when}); shrink the model or controller.buffer, "
+                "or use a board with more RAM"
+            )
+        if trouble.reason == "exception":
+            return self._model_error(trouble.detail, when)
+        return TargetError(
+            f"the target reset {when} and forgot the run; check its power and any watchdog, "
+            "then run again"
+        )
+
+    def _model_error(self, traceback: str, when: str) -> ModelError:
+        lines = re.findall(r'File "model", line (\d+)', traceback)
+        place = self._scenario.plant.model.file + (f", line {lines[-1]}" if lines else "")
+        cause = traceback.strip().splitlines()[-1].strip()
+        hint = "; a model may only use what MicroPython has" if "ImportError" in cause else ""
+        return ModelError(f"{place}: {cause} (on the target, {when}){hint}")

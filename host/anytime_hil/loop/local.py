@@ -1,0 +1,39 @@
+"""The firmware's controller, run by CPython in this process: what `simulate` closes the loop on."""
+
+from collections.abc import Callable
+from typing import Any
+
+from anytime import DELIVERED
+from anytime.factory import make_controller
+
+from ..link.remote import Answer
+from ..models.model import blew_up, run_source
+from ..scenario.parts import Scenario
+from .arithmetic import Arithmetic
+from .world import Offer
+
+
+class LocalController:
+    def __init__(self, scenario: Scenario) -> None:
+        self.arithmetic = Arithmetic(scenario, "double", viper=False)
+        self._model = scenario.plant.model
+        names = run_source(self.arithmetic.source, self._model.file, {})
+        self._controller: Any = make_controller(self.arithmetic.settings, names)
+
+    def step(self, offer: Offer, meanwhile: Callable[[], None]) -> tuple[Answer, int]:
+        meanwhile()
+        controller = self._controller
+        sample = self.arithmetic.encode(offer.y) if offer.beta == DELIVERED else ()
+        try:
+            controller.begin(offer.beta, sample)
+            while controller.n < offer.granted and controller.iterate():
+                pass
+            u = self.arithmetic.decode(tuple(map(float, controller.output())))
+        except Exception as error:
+            if blew_up(error, self._model.file):
+                raise OverflowError from error
+            raise self._model.fault(error) from error
+        return Answer(0, offer.k, controller.n, controller.level(), 0, 0, 0, 0, u), 0
+
+    def finish(self) -> dict[str, int]:
+        return {"overflows": self._controller.overflows() if self.arithmetic.fixed else 0}

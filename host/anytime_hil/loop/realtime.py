@@ -1,0 +1,179 @@
+"""The loop in which the plant moves on every period, answer or not.
+
+Step k starts at t0 + k * period. Its input must arrive before step k + 1 starts; otherwise the
+actuator falls back, and the answer is only ever used to complete the record.
+"""
+
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+from typing import Any
+
+from anytime import DELIVERED, LOST, SILENT, wire
+
+from ..link.connection import Refusal, Silence
+from ..link.remote import Answer, RemoteController
+from ..models.model import Vector
+from ..record.format import LATE_HOST, LATE_TARGET, ON_TIME, Step
+from ..record.summary import Spread
+from ..scenario.parts import Scenario
+from .world import Offer, World
+
+_PROBE_S = 0.1  # how often to try a target that has stopped answering
+_LAST_WAIT_S = 0.5  # for answers still under way when the run ends
+
+
+@dataclass
+class _OpenStep:
+    """A step that cannot be recorded yet, because more may still be heard about it."""
+
+    offer: Offer
+    x: Vector
+    sent_at: float
+    bytes_sent: int = 0
+    answer: Answer | None = None  # the latest: OUTPUT, and then DONE
+    answered_at: float = 0.0  # the first
+    u: Vector | None = None  # once applied
+    late: int = ON_TIME
+
+
+class RealtimeLoop:
+    def __init__(
+        self,
+        world: World,
+        remote: RemoteController,
+        scenario: Scenario,
+        keep: Callable[[Step], None],
+    ) -> None:
+        self._world = world
+        self._remote = remote
+        self._scenario = scenario
+        self._keep = keep
+        self._open: deque[_OpenStep] = deque()
+        self._newest: Answer | None = None
+        self._in_flight = 0  # bytes sent since the newest step that was answered
+        self._last_sent_at = 0.0
+        self._unanswered_since: float | None = None
+        self._level = 0
+        self._jitter = Spread()
+        self._overruns = 0
+
+    def run(self) -> None:
+        world, period = self._world, self._scenario.period
+        zero = (0.0,) * self._scenario.plant.model.inputs
+        u: Vector = zero
+        start = perf_counter()
+        try:
+            while world.k < self._scenario.steps and not world.diverged:
+                due = start + world.k * period  # never from the last step, so there is no drift
+                step = self._begin(due, due + period)
+                while step.answer is None and self._listen(due + period):
+                    pass
+                if step.answer and step.answered_at <= due + period:
+                    u = step.answer.u
+                else:
+                    step.late = self._blame(step, due, due + period)
+                    u = u if self._scenario.link.fallback == "hold" else zero
+                step.u = u
+                world.advance(u)
+                self._record_settled()
+                while self._listen(due + period):
+                    pass
+            last_call = perf_counter() + _LAST_WAIT_S
+            while self._record_settled() and self._listen(last_call):
+                pass
+        finally:
+            while self._open and self._open[0].u is not None:
+                self._record(self._open.popleft())
+
+    def summary(self) -> dict[str, Any]:
+        return {"jitter_us": self._jitter.summary(), "host_overruns": self._overruns}
+
+    def _begin(self, due: float, end: float) -> _OpenStep:
+        offer = self._world.offer()
+        now = perf_counter()
+        step = _OpenStep(offer, self._world.x, now)
+        self._open.append(step)
+        self._jitter.add(max(int((now - due) * 1e6), 0))
+        if now > (due + end) / 2:
+            self._overruns += 1
+
+        if self._unanswered_since and now - self._unanswered_since > self._remote.patience_s:
+            name, patience = self._remote.connection.port.name, self._remote.patience_s
+            silence = Silence(f"no answer from {name} for {patience:.3g} s")
+            raise self._remote.explain(silence, f"at step {offer.k}")
+
+        # A frame for a period that is over, or for a board whose buffer is full, only adds delay.
+        connection = self._remote.connection
+        messages = connection.split(self._remote.request(offer))
+        size = len(wire.frame(messages[0]))
+        has_room = self._in_flight + size <= wire.MAX_LINE or now > self._last_sent_at + _PROBE_S
+        if now < end and has_room:
+            step.bytes_sent = sum(connection.send(message) for message in messages)
+            self._in_flight += step.bytes_sent
+            self._last_sent_at = now
+            self._unanswered_since = self._unanswered_since or now
+        return step
+
+    def _listen(self, until: float) -> bool:
+        """Take in what arrives next. False once `until` has passed."""
+        remaining = until - perf_counter()
+        replies = self._remote.connection.receive(max(remaining, 0))
+        now = perf_counter()
+        for reply in replies:
+            if reply[0] in (wire.OUTPUT, wire.DONE):
+                self._attach(self._remote.answer(reply), now)
+            elif reply[0] == wire.ERROR and (refusal := Refusal(reply)).reason != "incomplete":
+                raise self._remote.explain(refusal, f"at step {self._world.k}")
+        return now < until
+
+    def _attach(self, answer: Answer, now: float) -> None:
+        self._unanswered_since = None
+        if self._newest and _order(answer) <= _order(self._newest):
+            return  # a repeat
+        self._newest = answer
+        self._in_flight = 0
+        for step in self._open:
+            if step.offer.k > answer.k:
+                self._in_flight += step.bytes_sent
+            elif step.offer.k == answer.k:
+                step.answer = answer
+                step.answered_at = step.answered_at or now
+            elif step.offer.k == answer.changed_k and (answer.changed_n or step.offer.beta == SILENT):
+                # Its own answer never came, but this one says what it did to the buffer.
+                known = step.answer or answer._replace(first_us=0, compute_us=0)
+                step.answer = known._replace(n=answer.changed_n, level=answer.changed_n)
+
+    def _blame(self, step: _OpenStep, due: float, end: float) -> int:
+        """The host is at fault if it sent, or woke, more than half a period behind time."""
+        behind = max(step.sent_at - due, perf_counter() - end)
+        return LATE_HOST if behind > (end - due) / 2 else LATE_TARGET
+
+    def _record_settled(self) -> bool:
+        """Record the steps that nothing more can be heard about. True if others remain."""
+        newest = self._newest
+        if newest:
+            settled = newest.k if newest.kind == wire.DONE else newest.k - 1
+            while self._open and self._open[0].offer.k <= settled and self._open[0].u is not None:
+                self._record(self._open.popleft())
+        return bool(self._open)
+
+    def _record(self, step: _OpenStep) -> None:
+        offer, answer = step.offer, step.answer
+        n = first_us = compute_us = 0
+        if answer:
+            n, self._level = answer.n, answer.level
+            first_us, compute_us = answer.first_us, answer.compute_us
+            if answer.kind == wire.OUTPUT and offer.beta == DELIVERED and offer.granted:
+                n = self._level = offer.granted  # only the word that the tail was done is missing
+        elif self._scenario.controller.algorithm != "hold":
+            self._level = max(self._level - 1, 0)
+        latency_us = int((step.answered_at - step.sent_at) * 1e6) if step.answered_at else -1
+        heard = answer is not None or offer.beta == LOST
+        head = (offer.k, offer.beta, n, self._level, step.x, step.u or (), offer.y)
+        self._keep(Step(*head, first_us, compute_us, latency_us, step.late, heard))
+
+
+def _order(answer: Answer) -> tuple[int, bool]:
+    return answer.k, answer.kind == wire.DONE

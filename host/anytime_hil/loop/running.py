@@ -1,0 +1,207 @@
+"""`run` and `simulate`: one closed loop from start to record."""
+
+import logging
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ..checking.checker import Checker
+from ..errors import AnytimeError, InputError, ModelError
+from ..files import refuse_overwrite
+from ..link.remote import RemoteController
+from ..record import Record
+from ..record.format import REPORT_FILE, Step
+from ..record.reading import read_steps
+from ..record.writing import RECORD_FILES, Recorder
+from ..scenario import Scenario, ScenarioSource, load_scenario
+from ..scenario.parts import Load
+from ..targets import Target, TargetChoice, as_target, connect
+from .interrupts import Interrupts
+from .local import LocalController
+from .lockstep import run_lockstep
+from .realtime import RealtimeLoop
+from .world import World
+
+log = logging.getLogger(__name__)
+
+Progress = Callable[[int, int], None]  # called with the work done and the work in all
+Folder = str | os.PathLike[str]
+
+
+def run(
+    scenario: ScenarioSource,
+    *,
+    target: TargetChoice = None,
+    port: str | None = None,
+    realtime: bool = False,
+    out: Folder | None = None,
+    progress: Progress | None = None,
+) -> Record:
+    """Close the loop against the firmware: on `target` ("unix", "pico", a Target) or on `port`.
+
+    A loop that diverges is a result, not an error. With `out`, the record and its report are
+    written there, and an error or a Ctrl-C leaves the steps so far.
+    """
+    loaded, folder = load_scenario(scenario), _unused_folder(out)
+    return run_on(as_target(target, port), loaded, World(loaded), folder, realtime, progress)
+
+
+def run_on(
+    target: Target,
+    scenario: Scenario,
+    world: World,
+    out: Path | None,
+    realtime: bool,
+    progress: Progress | None,
+) -> Record:
+    with connect(target) as port:
+        remote = RemoteController(port, scenario, slowdown=target.slowdown)
+        remote.configure(realtime=realtime)
+        if realtime:
+            _warn_if_too_fast(remote, scenario.period)
+        described = remote.target | {"kind": "port" if target.port else target.name}
+        recorder = Recorder(scenario, out, described, realtime)
+        return _Run(scenario, world, remote, recorder, progress).to_the_end(realtime, out)
+
+
+def simulate(
+    scenario: ScenarioSource, *, out: Folder | None = None, progress: Progress | None = None
+) -> Record:
+    """The same loop with the same luck as `run`, on the host alone."""
+    loaded, folder = load_scenario(scenario), _unused_folder(out)
+    if isinstance(loaded.processor, Load):
+        raise InputError(
+            "processor.load needs a target's clock; use `anytime run`, "
+            "then give the p that it measures as processor.p"
+        )
+    world, controller = World(loaded), LocalController(loaded)
+    recorder = Recorder(loaded, folder, None, realtime=False)
+    return _Run(loaded, world, controller, recorder, progress).to_the_end(False, folder)
+
+
+def _unused_folder(out: Folder | None) -> Path | None:
+    if out is None:
+        return None
+    refuse_overwrite(Path(out), RECORD_FILES)
+    return Path(out)
+
+
+def _warn_if_too_fast(remote: RemoteController, period: float) -> None:
+    round_trip = remote.round_trip_s()
+    if round_trip > 0.8 * period:
+        log.warning(
+            "the period of %.3g ms is too short for this link, whose round trip takes %.3g ms; "
+            "expect late steps. Lengthen the period, or run in lockstep",
+            period * 1e3,
+            round_trip * 1e3,
+        )
+
+
+class _Run:
+    def __init__(
+        self,
+        scenario: Scenario,
+        world: World,
+        controller: LocalController | RemoteController,
+        recorder: Recorder,
+        progress: Progress | None,
+    ) -> None:
+        self._scenario = scenario
+        self._world = world
+        self._controller = controller
+        self._recorder = recorder
+        self._progress = progress
+        self._interrupts = Interrupts()
+        self._remote = controller if isinstance(controller, RemoteController) else None
+        self._checker = Checker(scenario, controller.arithmetic)
+        self._check_as_we_go = bool(self._remote or controller.arithmetic.fixed)
+        self._realtime: RealtimeLoop | None = None
+        self._counters: dict[str, int] = {}
+
+    def to_the_end(self, realtime: bool, out: Path | None) -> Record:
+        status, error = "failed", None
+        with self._interrupts:
+            try:
+                self._close_the_loop(realtime)
+                status = "diverged" if self._world.diverged else "complete"
+            except KeyboardInterrupt as interrupt:
+                status = "interrupted"
+                interrupt.add_note(self._kept(out))
+                raise
+            except AnytimeError as failure:
+                error = str(failure)
+                failure.record = self._recorder.record
+                failure.add_note(self._kept(out))
+                raise
+            finally:
+                self._interrupts.hold()
+                record = self._recorder.finish(status, error, self._extras())
+                self._interrupts.release()
+                if out:
+                    from ..reporting import write_report
+
+                    write_report([record], out / REPORT_FILE)
+        return record
+
+    def _close_the_loop(self, realtime: bool) -> None:
+        world = self._world
+        try:
+            if realtime and self._remote:
+                self._check_as_we_go = False  # a slow check would make the host overrun
+                self._realtime = RealtimeLoop(world, self._remote, self._scenario, self._keep)
+                self._realtime.run()
+            else:
+                run_lockstep(world, self._controller, self._scenario.steps, self._keep)
+        except OverflowError:  # the sample or the plan is too large for the controller's floats
+            world.diverged = True
+        except ModelError:
+            # MicroPython reports an overflow in `math` as a domain error.
+            if not (world.latest and self._checker.overflows_on(world.latest)):
+                raise
+            world.diverged = True
+        else:
+            self._counters = self._controller.finish()
+
+        if self._realtime:
+            self._recorder.flush()
+            with suppress(OverflowError):
+                for step in read_steps(self._recorder.record):
+                    self._checker.add(step)
+
+    def _keep(self, step: Step) -> None:
+        self._interrupts.hold()
+        self._recorder.add(step)
+        self._interrupts.release()
+        if self._check_as_we_go:
+            self._checker.add(step)
+        if self._progress:
+            self._progress(step.k + 1, self._scenario.steps)
+
+    def _kept(self, out: Path | None) -> str:
+        steps = self._recorder.steps
+        return f"The {steps:,} steps so far are in {out}." if out else f"{steps:,} steps had run."
+
+    def _extras(self) -> dict[str, Any]:
+        extras: dict[str, Any] = {}
+        if self._remote:
+            extras["link"] = self._remote.health()
+            extras["reference"] = self._checker.summary()
+            extras["target"] = {"heap_free_after": self._counters.get("heap_free")}
+        if self._realtime:
+            extras["timing"] = self._realtime.summary()
+        if isinstance(self._scenario.processor, Load) and self._counters and self._recorder.steps:
+            periods_ms = self._recorder.steps * self._scenario.period * 1e3
+            extras["load"] = self._counters["task_ms"] / periods_ms
+        arithmetic = self._controller.arithmetic
+        if arithmetic.fixed:
+            extras["fixed_point"] = {
+                "emitter": "viper" if arithmetic.viper else "bytecode",
+                "state_resolution": arithmetic.fixed.x_unit,
+                "input_resolution": arithmetic.fixed.u_unit,
+                "error_bound": max(arithmetic.fixed.error_bound()),
+                "worst_error": min(self._checker.quantisation, 1e300),
+                "overflows": arithmetic.saturated_samples + self._counters.get("overflows", 0),
+            }
+        return extras

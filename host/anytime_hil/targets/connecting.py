@@ -1,0 +1,39 @@
+"""From a choice of target to an open port."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+
+from ..errors import InputError
+from ..install.boards import only_connected_board
+from ..link.port import Port, open_port
+from .choice import Target, TargetChoice, as_target
+from .pico import emulated_pico
+from .process import VirtualBoard
+from .unix import unix_port
+
+
+def start(target: Target) -> AbstractContextManager[VirtualBoard]:
+    return emulated_pico(target) if target.name == "pico" else unix_port(target)
+
+
+@contextmanager
+def serve(target: TargetChoice = "unix") -> Iterator[str]:
+    """Run a virtual board with the firmware on it, and give its port. Use it in a `with`."""
+    chosen = as_target(target)
+    if chosen.port:
+        raise InputError("only unix and pico can be served; a real board already has a port")
+    with start(chosen) as board:
+        yield board.port
+
+
+@contextmanager
+def connect(target: Target) -> Iterator[Port]:
+    with ExitStack() as stack:
+        name = target.port
+        if name is None:
+            board = stack.enter_context(start(target))
+            stack.enter_context(board.explaining_its_death())
+            name = board.port
+        elif name == "auto":
+            name = only_connected_board().port
+        yield stack.enter_context(open_port(name, target.baud))

@@ -1,0 +1,68 @@
+"""The child process behind a virtual board, which never outlives the host."""
+
+import ctypes
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..errors import TargetError
+
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass
+class VirtualBoard:
+    label: str
+    port: str
+    process: subprocess.Popen[bytes]
+    log: Path  # its standard error
+
+    def death(self) -> TargetError:
+        status = self.process.returncode
+        how = f"was killed by signal {-status}" if status < 0 else f"exited with status {status}"
+        words = self.log.read_text(errors="replace").strip().splitlines()[-1:]
+        return TargetError(": ".join([f"{self.label} {how}", *words]))
+
+    @contextmanager
+    def explaining_its_death(self) -> Iterator[None]:
+        """A port that went away says little. If the process ended, say how."""
+        try:
+            yield
+        except TargetError as error:
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(0.2)
+                error.args = (f"{self.death()}; run again, and check the machine's free memory",)
+            raise
+
+
+@contextmanager
+def child(command: list[str], log: Path, **options: Any) -> Iterator[subprocess.Popen[bytes]]:
+    with log.open("wb") as errors:
+        try:
+            # In a session of its own, so that the user's Ctrl-C reaches the host alone.
+            process = subprocess.Popen(
+                command, stderr=errors, start_new_session=True, preexec_fn=_tie(), **options
+            )
+        except OSError as error:
+            raise TargetError(f"cannot start {command[0]}: {error.strerror}") from None
+    with process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def _tie() -> Callable[[], None] | None:
+    """On Linux, have the kernel end the child even if the host is killed while the child hangs.
+
+    Elsewhere the child ends when its standard input does.
+    """
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
