@@ -37,8 +37,7 @@ class Collector:
         gc.collect()
         self._free = gc.mem_free()
         # Each kind of work is charged with all the garbage, so its allowance errs on the low side.
-        # Growth is capped, since a model that outgrows the heap in one step hides its garbage.
-        growth = min(min(self._free // _SHARE, _MOST_GARBAGE) / garbage, 4)
+        growth = min(self._free // _SHARE, _MOST_GARBAGE) / garbage
         self._steps_allowed = int(self._steps * growth)
         if self._firsts:
             self._firsts_allowed = int(self._firsts * growth)

@@ -1,9 +1,11 @@
 """Reading users' files however they were saved, and making folders without losing anything."""
 
 import codecs
+import csv
 import os
 import stat
 from pathlib import Path
+from typing import Any
 
 from .errors import InputError
 
@@ -80,3 +82,16 @@ def claim_directory(path: Path, names: list[str]) -> None:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+
+
+def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
+    with path.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(rows[0])
+        writer.writerows(map(_as_text, row.values()) for row in rows)
+
+
+def _as_text(value: Any) -> Any:
+    """Keep a spreadsheet from running a user's text as a formula."""
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return "'" + value if is_formula else value

@@ -6,6 +6,8 @@ MAX_BUFFER = 1000
 MAX_PERIOD_S = 86_400.0
 MAX_TIMED_PERIOD_S = 60.0  # well inside the 2^29 us that a board's clock can tell apart
 MAX_SUBSTEPS = 1000
+MAX_RUNS = 1_000_000_000
+MAX_GRID_POINTS = 10_000
 
 MAX_SCENARIO_BYTES = 4 << 20
 MAX_MODEL_BYTES = 256 << 10

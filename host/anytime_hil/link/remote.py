@@ -87,7 +87,7 @@ class RemoteController:
         u = self.arithmetic.decode(fields[_ANSWER_FIELDS:])
         return Answer._make((*fields[:_ANSWER_FIELDS], u))
 
-    def step(self, offer: Offer, meanwhile: Callable[[], None]) -> tuple[Answer, int]:
+    def step(self, offer: Offer, meanwhile: Callable[[], None] | None = None) -> tuple[Answer, int]:
         """Run one period in lockstep. Also gives the microseconds until u(k) arrived."""
         try:
             reply, latency_s = self.connection.exchange(

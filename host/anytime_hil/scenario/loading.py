@@ -28,24 +28,32 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
 
     `overrides` maps dotted keys to values, like `--set`; None removes a key.
     """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    name, settings, folder = read_settings(source, overrides)
+    model, actual = build_models(settings["plant"], settings["period"], folder)
+    return assemble(name, settings, folder, model, actual)
+
+
+def read_settings(
+    source: ScenarioSource, overrides: Mapping[str, Any] | None
+) -> tuple[str, Table, Path]:
+    """A scenario's name, its checked settings, and the folder that its files are relative to."""
     if isinstance(source, Scenario):
-        if not overrides:
-            return source
         name, settings, folder = source.name, source.settings, source.folder
     elif isinstance(source, Mapping):
         name, settings, folder = "scenario", plain(_unpack_system(source)), Path.cwd()
     else:
         path = _find(os.fspath(source))
-        name, settings, folder = path.stem, _read_toml(path), path.resolve().parent
+        folder = path.resolve().parent
+        name, settings = folder.name if path.stem == "scenario" else path.stem, _read_toml(path)
 
     settings = check_table(settings)
     if overrides:
         settings = check_table(apply_overrides(settings, overrides, folder))
     if not settings.get("plant"):
         raise InputError("the scenario has no [plant]; give it a model, or A, B and K")
-    settings = with_defaults(settings)
-    model, actual = build_models(settings["plant"], settings["period"], folder)
-    return assemble(name, settings, folder, model, actual)
+    return name, with_defaults(settings), folder
 
 
 def assemble(name: str, settings: Table, folder: Path, model: Model, actual: Model) -> Scenario:

@@ -42,7 +42,7 @@ def parse_assignments(assignments: list[str]) -> dict[str, Any]:
 def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path) -> Table:
     """A copy of checked `settings` with `overrides` put in. A value of None removes a key."""
     result: Table = plain(settings)
-    paths = {_path(key): plain(value) for key, value in overrides.items()}
+    paths = {key_path(key): plain(value) for key, value in overrides.items()}
     for path in paths:
         _drop_rivals(result, path)
     for (*tables, name), value in paths.items():
@@ -56,7 +56,8 @@ def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path)
     return result
 
 
-def _path(key: str) -> tuple[str, ...]:
+def key_path(key: str) -> tuple[str, ...]:
+    """The parts of a dotted key, as the schema spells them."""
     path: list[str] = []
     keys: Any = KEYS
     for part in key.split("."):

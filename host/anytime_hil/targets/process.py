@@ -5,7 +5,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -41,8 +41,10 @@ class VirtualBoard:
 
 
 @contextmanager
-def child(command: list[str], log: Path, **options: Any) -> Iterator[subprocess.Popen[bytes]]:
-    with log.open("wb") as errors:
+def child(
+    command: list[str], log: Path | None, **options: Any
+) -> Iterator[subprocess.Popen[bytes]]:
+    with log.open("wb") if log else nullcontext() as errors:
         try:
             # In a session of its own, so that the user's Ctrl-C reaches the host alone.
             process = subprocess.Popen(
@@ -50,11 +52,14 @@ def child(command: list[str], log: Path, **options: Any) -> Iterator[subprocess.
             )
         except OSError as error:
             raise TargetError(f"cannot start {command[0]}: {error.strerror}") from None
-    with process:
-        try:
-            yield process
-        finally:
-            process.kill()
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.wait()
+        for pipe in filter(None, (process.stdin, process.stdout)):
+            with suppress(OSError):
+                pipe.close()
 
 
 def _tie() -> Callable[[], None] | None:

@@ -1,0 +1,47 @@
+"""The result of `certify`."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, kw_only=True)
+class Certificate:
+    """A field is None where it does not apply. docs/verdict.md explains each."""
+
+    certified: bool
+    verdict: str  # "certified", "certified locally", "not certified" or "mean-square unstable"
+    reason: str
+    algorithm: str
+    buffer: int
+    q: float  # the long-run share delivered
+    p: list[float]  # the long-run shares of N = 0, ..., buffer
+
+    alpha: float | None
+    rho: float | None
+    origin: str | None  # of alpha and rho: verified, declared, given or estimated
+    P: list[list[float]] | None  # for a linear plant, V(x) = sqrt(x' P x)
+    refutations: list[dict[str, Any]]
+
+    gamma: float | None
+    omega: float | None
+    delta: list[float] | None  # Pr{Delta = 1, 2, ...}
+    mean_radius: float | None
+    mean_square_radius: float | None
+
+    bounds: dict[str, Any] | None
+    assumptions: list[dict[str, str]]  # name, status (holds, fails, not checked), detail
+    lowest_q: float | None
+    smallest_buffer: int | None
+    measured: dict[str, Any] | None
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(_finite(asdict(self)))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_finite(entry) for entry in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,100 @@
+"""Fits a channel or a processor to what was measured, and says how sure that fit is."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..models.model import Matrix
+from ..scenario.parts import Independent, Markov
+
+UNSEEN = -1  # a step that says nothing, such as the channel's while the sensor is silent
+FEWEST_SAMPLES = 50
+_SIGNIFICANCE = 0.05
+_TEST_GROUPS = 8
+_SHUFFLES = 1999
+
+
+class Counter:
+    """Counts values, and pairs of values at consecutive steps, a block of steps at a time."""
+
+    def __init__(self, most: int) -> None:
+        self.singles = np.zeros(most + 1)
+        self.pairs = np.zeros((most + 1, most + 1))
+        self._last = UNSEEN
+
+    def add(self, values: NDArray[Any]) -> "Counter":
+        size = len(self.singles)
+        block = np.append(self._last, np.minimum(values.astype(np.int64), size - 1))
+        seen = block != UNSEEN
+        self.singles += np.bincount(block[1:][seen[1:]], minlength=size)
+        codes = (block[:-1] * size + block[1:])[seen[:-1] & seen[1:]]
+        self.pairs += np.bincount(codes, minlength=size * size).reshape(size, size)
+        self._last = int(block[-1])
+        return self
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    singles: Matrix
+    pairs: Matrix
+    p_value: float  # of the hypothesis that a value does not depend on the one before
+
+    @property
+    def samples(self) -> int:
+        return int(self.singles.sum())
+
+    @property
+    def independent(self) -> bool:
+        return self.p_value >= _SIGNIFICANCE
+
+    def estimate(self) -> Independent | Markov:
+        return self._process(self._counts() if self.samples else np.eye(1, len(self.singles)))
+
+    def plausible(self, random: np.random.Generator) -> Independent | Markov:
+        """A draw from the processes that could have given these counts, leaning to the bad side.
+
+        One extra count goes to the worst outcome, value 0. For a single probability, quantiles of
+        such draws are exactly the Clopper-Pearson bound.
+        """
+        counts = self._counts().copy()
+        counts[:, 0] += 1
+        return self._process(random.standard_gamma(counts))
+
+    def _counts(self) -> Matrix:
+        if self.independent:
+            return self.singles[None, :]
+        return np.where(self.pairs.any(axis=1, keepdims=True), self.pairs, self.singles)
+
+    def _process(self, weights: Matrix) -> Independent | Markov:
+        rows = weights / weights.sum(axis=1, keepdims=True)
+        return Independent(rows[0]) if self.independent else Markov(rows)
+
+
+def fit(counter: Counter) -> Fit:
+    return Fit(counter.singles, counter.pairs, _independence(counter.pairs))
+
+
+def _independence(pairs: Matrix) -> float:
+    """Pearson's test on the table of pairs; by shuffling, where counts are too small for chi^2."""
+    seen = np.flatnonzero(pairs.sum(axis=0) + pairs.sum(axis=1))
+    if len(seen) < 2:
+        return 1.0
+    starts = np.unique(np.linspace(0, len(seen), _TEST_GROUPS, endpoint=False).astype(int))
+    table = np.add.reduceat(np.add.reduceat(pairs[np.ix_(seen, seen)], starts), starts, axis=1)
+    table = table[table.any(axis=1)][:, table.any(axis=0)]
+    if min(table.shape) < 2:
+        return 1.0
+    rows, columns = table.sum(axis=1), table.sum(axis=0)
+    expected = np.outer(rows, columns) / table.sum()
+    statistic = ((table - expected) ** 2 / expected).sum()
+    if expected.min() >= 5:
+        from scipy.special import chdtrc
+
+        return float(chdtrc((len(rows) - 1) * (len(columns) - 1), statistic))
+    from scipy.stats import random_table
+
+    shuffled = random_table(rows, columns, seed=0).rvs(_SHUFFLES)
+    as_extreme = ((shuffled - expected) ** 2 / expected).sum(axis=(1, 2)) >= statistic - 1e-9
+    return float((as_extreme.sum() + 1) / (_SHUFFLES + 1))

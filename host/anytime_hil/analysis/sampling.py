@@ -1,0 +1,102 @@
+"""Looks for the states at which a model file's V grows most. It can refute, but never prove."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ModelError
+from ..models.model import Matrix, Model, Vector, blew_up
+
+_POINTS = 3000
+_CLIMBS = 600
+_DECADES = (-3.0, 3.0)  # of |x|, or from the threshold outwards
+
+
+@dataclass(frozen=True)
+class Extreme:
+    ratio: float
+    x: list[float]
+
+
+class Sampler:
+    """Runs the model. Without a V of its own, it is measured with V(x) = |x|."""
+
+    def __init__(self, model: Model, threshold: float) -> None:
+        self._model = model
+        self._threshold = threshold
+        self._names = names = model.load()
+        self.has_V = callable(names.get("V"))
+        self._V = names["V"] if self.has_V else lambda x: math.hypot(*x)
+        self._random = np.random.default_rng(0)
+
+    def V(self, x: Vector) -> float:
+        try:
+            value = float(self._V(list(x)))
+        except OverflowError:
+            return math.inf
+        except Exception as error:
+            raise self._model.fault(error) from error
+        if value < 0 or (value == 0 and any(x) and math.hypot(*x) > 1e-6):
+            raise ModelError(f"{self._model.file}: V must be positive, and is {value} at {list(x)}")
+        return value
+
+    def open_loop(self) -> Extreme:
+        """The largest V(f(x, 0)) / V(x) found anywhere: Assumption 4."""
+        zero = (0.0,) * self._model.inputs
+        return self._largest(lambda _: zero, 0.0)
+
+    def closed_loop(self) -> Extreme:
+        """The largest V(f(x, kappa(x))) / V(x) found outside the ball: Assumption 1."""
+        return self._largest(self._names["kappa"], self._threshold)
+
+    def ceiling(self, radius: float) -> float:
+        """phi_2(radius): the largest V found within that distance of the origin."""
+        if radius == 0:
+            return 0.0
+        sphere = radius * self._directions(_POINTS)
+        inside = sphere[:300] * self._random.random((300, 1))
+        return max(map(self.V, np.vstack([sphere, inside]).tolist()))
+
+    def mean_over_normal(self) -> float:
+        points = self._random.standard_normal((_POINTS, self._model.states))
+        return float(np.mean([self.V(x) for x in points.tolist()]))
+
+    def law_is_zero_in_ball(self) -> bool:
+        points = self._threshold * self._directions(200) * self._random.random((200, 1))
+        try:
+            return not any(any(self._names["kappa"](tuple(x))) for x in points.tolist())
+        except Exception as error:
+            raise self._model.fault(error) from error
+
+    def _directions(self, count: int) -> Matrix:
+        states = self._model.states
+        normal = self._random.standard_normal((count, states))
+        axes = np.vstack([np.eye(states), -np.eye(states)])
+        normal[: len(axes)] = axes[:count]
+        return np.asarray(normal / np.linalg.norm(normal, axis=1, keepdims=True))
+
+    def _largest(self, law: Callable[[Vector], Vector], least_norm: float) -> Extreme:
+        def at(x: list[float]) -> Extreme:
+            try:
+                following = tuple(self._names["f"](tuple(x), tuple(law(tuple(x)))))
+            except Exception as error:
+                if not blew_up(error, self._model.file):
+                    fault = self._model.fault(error)
+                    raise ModelError(f"{fault} (while sampling, at x = {x})") from error
+                return Extreme(math.inf, x)
+            ratio = self.V(following) / (self.V(x) or math.nan)
+            return Extreme(ratio if math.isfinite(sum(following)) else math.inf, x)
+
+        low = math.log10(least_norm) if least_norm else _DECADES[0]
+        high = max(_DECADES[1], math.log10(self._threshold or 1) + 2)
+        radii = 10 ** self._random.uniform(low, high, (_POINTS, 1))
+        found = [at(x) for x in (radii * self._directions(_POINTS)).tolist()]
+        best = max(found, key=lambda e: -1 if math.isnan(e.ratio) else e.ratio)
+        for step in np.geomspace(0.5, 1e-4, _CLIMBS):
+            move = step * math.hypot(*best.x) * self._random.standard_normal(len(best.x))
+            x = (best.x + move).tolist()
+            if 10**low <= math.hypot(*x) <= 10**high and (tried := at(x)).ratio > best.ratio:
+                best = tried
+        return best

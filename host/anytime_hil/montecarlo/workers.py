@@ -1,0 +1,114 @@
+"""Runs blocks here, on other cores or on a Dask cluster, and gives their outcomes back in order."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import time
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, suppress
+from typing import Any
+
+from ..errors import AnytimeError, InputError, TargetError
+from ..targets.process import child
+from .block import Block, Outcome, run_block
+
+_WORTH_MORE_CORES_S = 1.0  # starting a worker takes a few tenths of a second
+_DASK_TIMEOUT_S = 10
+
+
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+
+
+def on_this_machine(blocks: Iterator[Block], count: int, workers: int | None) -> Generator[Outcome, None, None]:
+    if workers is None:  # let the first block tell whether more cores would pay
+        began = time.perf_counter()
+        yield run_block(next(blocks))
+        count -= 1
+        workers = core_count() if count * (time.perf_counter() - began) > _WORTH_MORE_CORES_S else 1
+    workers = min(workers, count)
+    if workers <= 1:
+        yield from map(run_block, blocks)
+        return
+
+    # Plain subprocesses: multiprocessing would run the user's script again in each worker.
+    command = [sys.executable, "-P", "-c", f"import {__name__} as workers; workers.work()"]
+    one_thread = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+    options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | one_thread}
+    idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+    def delegate(block: Block) -> Outcome:
+        worker = idle.get()
+        try:
+            pickle.dump(block, worker.stdin)
+            worker.stdin.flush()
+            result: Outcome | AnytimeError = pickle.load(worker.stdout)
+        except (OSError, EOFError, ValueError):
+            raise TargetError("a worker process died; check free memory, or use --workers 1") from None
+        finally:
+            idle.put(worker)
+        if isinstance(result, AnytimeError):
+            raise result
+        return result
+
+    # The processes end first, which is what releases the threads.
+    with ThreadPoolExecutor(workers) as threads, ExitStack() as processes:
+        for _ in range(workers):
+            idle.put(processes.enter_context(child(command, None, **options)))
+        yield from _in_order(lambda block: threads.submit(delegate, block), blocks, 4 * workers)
+
+
+def work() -> None:
+    """A worker process: blocks in, outcomes out, until its input closes."""
+    outcomes, sys.stdout = sys.stdout.buffer, sys.stderr
+    with suppress(EOFError, BrokenPipeError):
+        while True:
+            result: Outcome | AnytimeError
+            try:
+                result = run_block(pickle.load(sys.stdin.buffer))
+            except AnytimeError as error:
+                result = error
+            pickle.dump(result, outcomes)
+            outcomes.flush()
+
+
+def on_dask(blocks: Iterator[Block], address: str) -> Generator[Outcome, None, None]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--dask needs Dask; add it with `pip install 'dask[distributed]'`, the extra `dask`"
+        ) from None
+    try:
+        client = Client(address, timeout=_DASK_TIMEOUT_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise TargetError(f"no Dask scheduler answers at {address} ({error})") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=6 * _DASK_TIMEOUT_S)
+            window = 4 * sum(client.nthreads().values())
+            yield from _in_order(lambda b: client.submit(run_block, b, pure=False), blocks, window)
+        except AnytimeError:
+            raise
+        except Exception as error:  # Dask has many ways to say that the cluster is unfit
+            raise TargetError(
+                f"the Dask cluster at {address} failed ({type(error).__name__}: {error}); it needs "
+                "workers, and this version of anytime-hil on each of them and on the scheduler"
+            ) from error
+
+
+def _in_order(
+    submit: Callable[[Block], Any], blocks: Iterator[Block], window: int
+) -> Iterator[Outcome]:
+    """At most `window` blocks are under way, so memory does not grow with their number."""
+    pending: deque[Any] = deque()
+    for block in blocks:
+        pending.append(submit(block))
+        if len(pending) >= window:
+            yield pending.popleft().result()
+    while pending:
+        yield pending.popleft().result()
