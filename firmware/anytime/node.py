@@ -115,7 +115,7 @@ class Node:
         if kind == STEP:
             return self._session.step(request)
         if kind == MEASURE:
-            return _json(OK, number, self._session.measure(request))
+            return _json(OK, number, self._session.measure(request[HEAD_SIZE:]))
         if kind == STATUS:
             counters = self._session.counters()
             counters["bad_frames"] = self._bad_frames

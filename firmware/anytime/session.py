@@ -11,7 +11,6 @@ from .garbage import Collector
 from .timed import Period
 from .wire import (
     DONE,
-    HEAD_SIZE,
     OUTPUT,
     STEP_HEAD,
     STEP_HEAD_SIZE,
@@ -128,9 +127,9 @@ class Session:
         }
 
     def measure(self, request: bytes) -> "dict[str, int]":
-        """Fill the buffer from one sample, with nothing else going on, and say what it took."""
+        """Time the iterations alone on the sample of this step request, and then the whole step."""
         controller = self._controller
-        controller.begin(DELIVERED, unpack_from(self._sample, request, HEAD_SIZE))
+        controller.begin(DELIVERED, unpack_from(self._sample, request, STEP_HEAD_SIZE))
         gc.collect()
         free = gc.mem_free()
         began = ticks_us()
@@ -140,7 +139,10 @@ class Session:
             pass
         ended = ticks_us()
         allocated = free - gc.mem_free()
+        self.step(request)
         return {
+            "step_us": ticks_diff(ticks_us(), self._began),
+            "output_us": self._first_us,
             "first_us": ticks_diff(first, began),
             "tail_us": ticks_diff(ended, first),
             "allocated": allocated,

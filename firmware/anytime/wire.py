@@ -21,7 +21,7 @@ HELLO = ord("H")  # ends any run; the reply describes the target
 CONFIGURE = ord("C")  # settings as JSON, a newline, the model's source
 STEP = ord("S")  # STEP_HEAD, then the sample if beta is 1
 STATUS = ord("T")  # the reply has the run's counters
-MEASURE = ord("M")  # a sample; the reply has the cost of iterating on it
+MEASURE = ord("M")  # a STEP message; the reply has what that step cost
 PART = ord("P")  # PART_HEAD, then a piece of a message longer than MAX_REQUEST
 WHOLE = ord("W")  # WHOLE_HEAD: carry out the message that the parts make up
 

@@ -159,7 +159,10 @@ def _judge(
             "exact here, so E|x|² grows without bound"
         )
     if measured and (passes(square_radius) or (criteria.mean_can_certify and passes(in_mean))):
-        return "not certified", "the estimate passes, but its confidence bound does not; measure more"
+        return (
+            "not certified",
+            "the estimate passes, but its confidence bound does not; measure more",
+        )
     return "not certified", _why_not(problem, growth, name, in_mean, square_radius)
 
 
@@ -181,5 +184,9 @@ def _why_not(
     if in_mean is None:
         return "the chain of channel, processor and buffer is too large to analyse"
     if growth.origin == "estimated" and passes(in_mean):
-        return f"{name} is {in_mean:.4g}, but only by estimates; declare V, alpha and rho to certify"
-    return f"{name} is {in_mean:.4g}, not below 1; the test is only sufficient, so the loop may work"
+        return (
+            f"{name} is {in_mean:.4g}, but only by estimates; declare V, alpha and rho to certify"
+        )
+    return (
+        f"{name} is {in_mean:.4g}, not below 1; the test is only sufficient, so the loop may work"
+    )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError
-from ..models.model import Linear
+from ..models.model import Linear, Model
 from ..scenario.values import number
 from .lyapunov import Score, best_norm
 from .problem import Problem
-from .sampling import Sampler
+from .sampling import Sampled, sample_model
 
 _ROUNDING = 1 + 1e-6  # declared values are often rounded to six places
 
@@ -57,8 +57,11 @@ def find_growth(problem: Problem, alpha: float | None, rho: float | None, score:
         return Growth(alpha, rho, "given")
     if model.linear:
         growth = _of_linear(problem, model.linear, score)
-    elif problem.may_run_model:
-        growth = _of_model_file(problem, alpha, rho)
+    elif problem.sampled:
+        growth = _of_model_file(model, problem.sampled, alpha, rho)
+    elif problem.may_run_model and (model.alpha is not None or alpha is None or rho is None):
+        sampled = sample_model(model, problem.threshold, problem.x0)
+        growth = _of_model_file(model, sampled, alpha, rho)
     else:
         known = model.alpha is not None and model.rho is not None
         growth = Growth(model.alpha, model.rho, "declared" if known else None)
@@ -104,17 +107,8 @@ def _of_linear(problem: Problem, linear: Linear, score: Score) -> Growth:
     )
 
 
-def _of_model_file(problem: Problem, alpha: float | None, rho: float | None) -> Growth:
-    model = problem.model
-    assert model is not None
-    for name, value in [("alpha", model.alpha), ("rho", model.rho)]:
-        if value is not None:
-            number(0)(f"{model.file}: {name}", value)
-    sampler = Sampler(model, problem.threshold)
-    if alpha is not None and rho is not None and not sampler.has_V:
-        return Growth(law_is_zero_in_ball=sampler.law_is_zero_in_ball())
-
-    found = {"alpha": sampler.open_loop(), "rho": sampler.closed_loop()}
+def _of_model_file(model: Model, sampled: Sampled, alpha: float | None, rho: float | None) -> Growth:
+    found = {"alpha": sampled.alpha, "rho": sampled.rho}
     claims = {
         "alpha": model.alpha if alpha is None else alpha,
         "rho": model.rho if rho is None else rho,
@@ -122,16 +116,16 @@ def _of_model_file(problem: Problem, alpha: float | None, rho: float | None) -> 
     refutations = [
         {"name": name, "claimed": claim, "found": found[name].ratio, "x": found[name].x}
         for name, claim in claims.items()
-        if claim is not None and sampler.has_V and found[name].ratio > claim * _ROUNDING + 1e-12
+        if claim is not None and sampled.has_V and found[name].ratio > claim * _ROUNDING + 1e-12
     ]
     values = [found[name].ratio if claim is None else claim for name, claim in claims.items()]
     return Growth(
         values[0] if math.isfinite(values[0]) else None,
         values[1] if math.isfinite(values[1]) else None,
         origin="estimated" if None in claims.values() else "declared",
-        sampled=sampler.has_V,
+        sampled=sampled.has_V,
         refutations=refutations,
-        D=sampler.ceiling(problem.threshold),
-        start=sampler.V(problem.x0) if problem.x0 else sampler.mean_over_normal(),
-        law_is_zero_in_ball=sampler.law_is_zero_in_ball(),
+        D=sampled.D,
+        start=sampled.start,
+        law_is_zero_in_ball=sampled.law_is_zero_in_ball,
     )

@@ -38,7 +38,9 @@ def lowest_q(conditions: Conditions, certifies: Certifies) -> float | None:
         return good
     for _ in range(_BISECTIONS):
         middle = (good + bad) / 2
-        good, bad = (middle, bad) if certifies(with_delivery(conditions, middle)) else (good, middle)
+        good, bad = (
+            (middle, bad) if certifies(with_delivery(conditions, middle)) else (good, middle)
+        )
     return float(good)
 
 

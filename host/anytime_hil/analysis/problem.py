@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..models.model import Model
 from ..record import Record, load_record
 from ..record.format import RUN_FILE
-from ..record.reading import actual_of, columns_of, model_of, read_chunks
+from ..record.reading import actual_of, columns_of, description_of, model_of, read_chunks
 from ..scenario import ScenarioSource
 from ..scenario.chance import build_channel, build_processor
 from ..scenario.dynamics import build_models
@@ -24,6 +24,7 @@ from ..scenario.parts import Independent, Load, Markov, Trace
 from ..scenario.plant import build_plant
 from ..scenario.schema import Table, check_table, with_defaults
 from .estimation import UNSEEN, Counter, Fit, fit
+from .sampling import Sampled
 
 Source = ScenarioSource | Record | None
 Known = Independent | Markov | Fit
@@ -46,6 +47,7 @@ class Problem:
     channel: Known
     processor: Known
     late_steps: int = 0
+    sampled: Sampled | None = None  # what a record knows of its model
 
 
 def gather(source: Source, overrides: Mapping[str, Any], *, measure: bool = True) -> Problem:
@@ -123,7 +125,11 @@ def _from_record(record: Record, overrides: Mapping[str, Any], measure: bool) ->
     channel = _stated_channel(settings, here) if "channel" in stated else fit(deliveries)
     processor = _stated_processor(settings, here) if "processor" in stated else fit(iterations)
     models = (model_of(record), actual_of(record))
-    return _problem(settings, *models, False, channel, processor, late_steps)
+    problem = _problem(settings, *models, False, channel, processor)
+    stored = description_of(record)["sampled"]
+    still_valid = stored and stored["threshold"] == problem.threshold
+    sampled = Sampled.from_json(stored) if still_valid else None
+    return replace(problem, late_steps=late_steps, sampled=sampled)
 
 
 def _problem(
@@ -133,7 +139,6 @@ def _problem(
     may_run_model: bool,
     channel: Known,
     processor: Known,
-    late_steps: int = 0,
 ) -> Problem:
     plant = build_plant(settings["plant"], model, actual) if model and actual else None
     controller = settings["controller"]
@@ -150,5 +155,4 @@ def _problem(
         fixed_point=controller["arithmetic"] == "fixed",
         channel=channel,
         processor=processor,
-        late_steps=late_steps,
     )

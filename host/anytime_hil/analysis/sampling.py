@@ -1,8 +1,10 @@
 """Looks for the states at which a model file's V grows most. It can refute, but never prove."""
 
+import json
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from ..models.model import Matrix, Model, Vector, blew_up
 
 _POINTS = 3000
 _CLIMBS = 600
+_HUGE = 1e300  # stands for infinity in JSON
 _DECADES = (-3.0, 3.0)  # of |x|, or from the threshold outwards
 
 
@@ -20,7 +23,40 @@ class Extreme:
     x: list[float]
 
 
-class Sampler:
+@dataclass(frozen=True)
+class Sampled:
+    """All that sampling found out. A record keeps it, so that its model need not be run again."""
+
+    threshold: float
+    has_V: bool
+    alpha: Extreme
+    rho: Extreme
+    D: float
+    start: float
+    law_is_zero_in_ball: bool
+
+    def to_json(self) -> dict[str, Any]:
+        return dict(json.loads(json.dumps(asdict(self)), parse_constant=lambda _: _HUGE))
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Sampled":
+        return Sampled(**data | {name: Extreme(**data[name]) for name in ("alpha", "rho")})
+
+
+def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
+    sampler = _Sampler(model, threshold)
+    return Sampled(
+        threshold,
+        sampler.has_V,
+        sampler.open_loop(),
+        sampler.closed_loop(),
+        sampler.ceiling(threshold),
+        sampler.V(x0) if x0 else sampler.mean_over_normal(),
+        sampler.law_is_zero_in_ball(),
+    )
+
+
+class _Sampler:
     """Runs the model. Without a V of its own, it is measured with V(x) = |x|."""
 
     def __init__(self, model: Model, threshold: float) -> None:

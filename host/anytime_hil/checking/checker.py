@@ -21,7 +21,9 @@ class Checker:
     """The sensor's decision is the host's alone and arrives as beta, so rounding at the threshold
     cannot split target and reference. Neither can the plant: both get the recorded samples."""
 
-    def __init__(self, scenario: Scenario, arithmetic: Arithmetic) -> None:
+    def __init__(
+        self, scenario: Scenario, arithmetic: Arithmetic, check_grants: bool = True
+    ) -> None:
         self.worst = 0.0
         self.mismatch: dict[str, Any] | None = None
         self.quantisation = 0.0  # the worst gap between fixed point and floating point
@@ -29,7 +31,8 @@ class Checker:
         self._size = scenario.controller.size
         self._precision = arithmetic.precision
         self._fixed = fixed = arithmetic.fixed
-        self._grants = None if isinstance(scenario.processor, Load) else processor_luck(scenario)
+        granted = check_grants and not isinstance(scenario.processor, Load)
+        self._grants = processor_luck(scenario) if granted else None
         self._checked = 0
         self._lost_track = False
 
@@ -38,7 +41,8 @@ class Checker:
         self._float = Reference(self._names["f"], self._names["kappa"], model.inputs, hold)
         self._exact = fixed and Reference(fixed.f, fixed.kappa, model.inputs, hold)
 
-    def add(self, step: Step) -> None:
+    def add(self, step: Step) -> bool:
+        """Whether the step agrees. After a mismatch, only exact agreement counts."""
         beta = step.beta if step.heard else LOST
         # In a timed run N is the target's to say, within what is possible.
         n = next(self._grants)[0] if self._grants else min(step.n, self._size)
@@ -54,7 +58,7 @@ class Checker:
                 raise self._model.fault(error) from error
             self._lost_track = True  # until the next plan
         if self._lost_track:
-            return
+            return True
 
         if self._fixed and self._exact:
             counts, _ = self._exact.step(beta, self._fixed.encode(sample) if n else (), n)
@@ -63,24 +67,19 @@ class Checker:
 
         self._checked += 1
         if step.n != n:
-            self._differ(step, "N", step.n, n)
-        elif step.level != level:
-            self._differ(step, "lambda", step.level, level)
-        elif step.u != expected and not step.late:  # a late step applied the fallback
-            self._compare_inputs(step, expected, level)
-
-    def _compare_inputs(self, step: Step, expected: Vector, level: int) -> None:
+            return self._differ(step, "N", step.n, n)
+        if step.level != level:
+            return self._differ(step, "lambda", step.level, level)
+        if step.u == expected or step.late:  # a late step applied the fallback
+            return True
         if not all(abs(value) < _LARGEST[self._precision] for value in expected):
-            return  # the plant is blowing up, past what the target's floats hold
+            return True  # the plant is blowing up, past what the target's floats hold
         self.worst = max(self.worst, _distance(step.u, expected))
-        if self.mismatch is None and not (level and self.is_rounding(step.u, expected)):
-            self._differ(step, "u", list(step.u), list(expected))
-
-    def is_rounding(self, u: Vector, expected: Vector) -> bool:
-        """Whether the target's floats explain the gap, for the step that was added last."""
-        if self._fixed:
-            return False
-        return self._rounding.explains(u, expected, self._float.sample, self._float.age)
+        if level and not (self._fixed or self.mismatch):
+            plan = self._float
+            if self._rounding.explains(step.u, expected, plan.sample, plan.age):
+                return True
+        return self._differ(step, "u", list(step.u), list(expected))
 
     @cached_property
     def _rounding(self) -> Rounding:
@@ -96,13 +95,14 @@ class Checker:
         except Exception as error:
             return blew_up(error, self._model.file)
 
-    def _differ(self, step: Step, what: str, got: Any, expected: Any) -> None:
+    def _differ(self, step: Step, what: str, got: Any, expected: Any) -> bool:
         self.mismatch = self.mismatch or {
             "k": step.k,
             "what": what,
             "target": repr(got),
             "reference": repr(expected),
         }
+        return False
 
     def summary(self) -> dict[str, Any]:
         return {

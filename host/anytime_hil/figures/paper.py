@@ -48,7 +48,9 @@ def paper_figures(
     if target or port:
         chosen = as_target(target, port)
         default = 2 if chosen.name == "pico" else 200
-        count = whole(2, 10**5)("firmware runs", default if firmware_runs is None else firmware_runs)
+        count = whole(2, 10**5)(
+            "firmware runs", default if firmware_runs is None else firmware_runs
+        )
         measured = _on_firmware(chosen, count, progress or (lambda *_: None))
         write_csv(folder / "cost_firmware.csv", measured)
     write_csv(folder / "cost.csv", simulated)
@@ -135,7 +137,9 @@ def _draw_boundaries(rows: Rows, path: Path) -> None:
 def _draw_cost(simulated: Rows, measured: Rows, path: Path) -> None:
     with figure(path) as drawing:
         axes = drawing.add_subplot(xlabel="channel utilization (%)", ylabel="cost J")
-        for (algorithm, label), colour, line in zip(_ALGORITHMS.items(), COLOURS[:2], ["-", "--"], strict=True):
+        for (algorithm, label), colour, line in zip(
+            _ALGORITHMS.items(), COLOURS[:2], ["-", "--"], strict=True
+        ):
             rows = [row for row in simulated if row["controller.algorithm"] == algorithm]
             x, y = _field(rows, "utilization"), _field(rows, "cost")
             axes.plot(x, y, marker=".", ls=line, color=colour, label=label)

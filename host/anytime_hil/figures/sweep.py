@@ -29,7 +29,9 @@ def draw_sweep(result: Sweep, name: str, path: Path) -> None:
         for index, (field, title) in enumerate(panels):
             axes = drawing.add_subplot(1, len(panels), index + 1, title=title, xlabel=along or "")
             for count, (label, line) in enumerate(lines.items()):
-                x = [row[along or ""] if numeric else str(row.get(along or "", name)) for row in line]
+                x = [
+                    row[along or ""] if numeric else str(row.get(along or "", name)) for row in line
+                ]
                 _draw_line(axes, x, line, field, count, label, joined=numeric)
             _finish(axes, field, result)
         runs = rows[0]["runs"]

@@ -45,7 +45,9 @@ def profile_named(name: str) -> Profile:
 
 
 def profile_of_machine(machine: str) -> Profile | None:
-    fitting = [profile for profile in profiles() if _squeezed(profile.machine) in _squeezed(machine)]
+    fitting = [
+        profile for profile in profiles() if _squeezed(profile.machine) in _squeezed(machine)
+    ]
     return max(fitting, key=lambda profile: len(profile.machine), default=None)
 
 

@@ -108,9 +108,8 @@ class RemoteController:
             times.append(perf_counter() - began)
         return statistics.median(times)
 
-    def measure(self, x: Vector) -> dict[str, int]:
-        sample = self._sample.pack(*self.arithmetic.encode(x))
-        return dict(self._ask(wire.MEASURE, sample, "while measuring"))
+    def measure(self, offer: Offer) -> dict[str, int]:
+        return dict(self._ask(wire.MEASURE, self.request(offer), "while measuring"))
 
     def finish(self) -> dict[str, int]:
         """Fetch the target's counters, which also shows that it lived to the end."""

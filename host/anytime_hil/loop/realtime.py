@@ -140,7 +140,9 @@ class RealtimeLoop:
             elif step.offer.k == answer.k:
                 step.answer = answer
                 step.answered_at = step.answered_at or now
-            elif step.offer.k == answer.changed_k and (answer.changed_n or step.offer.beta == SILENT):
+            elif step.offer.k == answer.changed_k and (
+                answer.changed_n or step.offer.beta == SILENT
+            ):
                 # Its own answer never came, but this one says what it did to the buffer.
                 known = step.answer or answer._replace(first_us=0, compute_us=0)
                 step.answer = known._replace(n=answer.changed_n, level=answer.changed_n)

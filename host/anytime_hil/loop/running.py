@@ -61,7 +61,7 @@ def run_on(
         remote.configure(realtime=realtime)
         if realtime:
             _warn_if_too_fast(remote, scenario.period)
-        described = remote.target | {"kind": "port" if target.port else target.name}
+        described = remote.target | {"kind": target.kind}
         recorder = Recorder(scenario, out, described, realtime)
         return _Run(scenario, world, remote, recorder, progress).to_the_end(realtime, out)
 
@@ -137,6 +137,8 @@ class _Run:
                 raise
             finally:
                 self._interrupts.hold()
+                if out and status in ("complete", "diverged"):
+                    self._sample_declarations()
                 record = self._recorder.finish(status, error, self._extras())
                 self._interrupts.release()
                 if out:
@@ -144,6 +146,16 @@ class _Run:
 
                     write_report([record], out / REPORT_FILE)
         return record
+
+    def _sample_declarations(self) -> None:
+        """Try to refute the model's alpha and rho now, since no reader of the record will."""
+        plant = self._scenario.plant
+        if plant.model.alpha is not None and plant.model.rho is not None:
+            from ..analysis.sampling import sample_model
+
+            with suppress(ModelError):
+                sampled = sample_model(plant.model, self._scenario.sensor.threshold, plant.x0)
+                self._recorder.note_sampling(sampled.to_json())
 
     def _close_the_loop(self, realtime: bool) -> None:
         world = self._world

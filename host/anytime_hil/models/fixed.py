@@ -83,7 +83,10 @@ class FixedPoint:
         for i, row in enumerate(self._law):
             control += _store(f"w[slot + {i}]", row, x, on_overflow=[])
 
-        start = ["w = ptr32(words)" if viper else "w = words", f"slot = {1 + states} + {inputs} * j"]
+        start = [
+            "w = ptr32(words)" if viper else "w = words",
+            f"slot = {1 + states} + {inputs} * j",
+        ]
         functions = []
         for name, body in [("first", control), ("following", predict + control)]:
             lines = [f"def {name}(words, j: int):", *_indented(start + body)]

@@ -68,6 +68,8 @@ class Probe:
 
     def number(self, name: str) -> float | None:
         value = self.names.get(name)
+        if isinstance(value, Real) and not 0 <= float(value) < math.inf:
+            raise ModelError(f"{self._file}: {name} must be finite and at least 0, not {value}")
         return float(value) if isinstance(value, Real) else None
 
     def _call(self, name: str, *vectors: Vector) -> tuple[float, ...]:

@@ -105,7 +105,9 @@ class _Runs:
         shifted = self._level if controller.algorithm == "hold" else self._level - (self._level > 0)
         self._level = level = shifted * (sent > fresh) + n
         if controller.size > 1:
-            self._model.f(self._chi, self._u, self._spare, lambda: (level > 0) & ~fresh & self._alive)
+            self._model.f(
+                self._chi, self._u, self._spare, lambda: (level > 0) & ~fresh & self._alive
+            )
             self._chi, self._spare = self._spare, self._chi
             self._copy_where(fresh, y, self._chi, self._spare)
             self._model.kappa(self._chi, self._u, lambda: (level > 0) & self._alive)
@@ -163,7 +165,9 @@ def _squares(x: Matrix) -> Matrix:
     return np.asarray(np.einsum("ij,ij->j", x, x))
 
 
-def _values(process: Process, most: int, runs: int, random: np.random.Generator) -> Iterator[Counts]:
+def _values(
+    process: Process, most: int, runs: int, random: np.random.Generator
+) -> Iterator[Counts]:
     """For each step, every run's value, capped at `most`."""
     draws = np.empty(runs)
     match process:

@@ -24,7 +24,9 @@ def core_count() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def on_this_machine(blocks: Iterator[Block], count: int, workers: int | None) -> Generator[Outcome, None, None]:
+def on_this_machine(
+    blocks: Iterator[Block], count: int, workers: int | None
+) -> Generator[Outcome, None, None]:
     if workers is None:  # let the first block tell whether more cores would pay
         began = time.perf_counter()
         yield run_block(next(blocks))
@@ -48,7 +50,9 @@ def on_this_machine(blocks: Iterator[Block], count: int, workers: int | None) ->
             worker.stdin.flush()
             result: Outcome | AnytimeError = pickle.load(worker.stdout)
         except (OSError, EOFError, ValueError):
-            raise TargetError("a worker process died; check free memory, or use --workers 1") from None
+            raise TargetError(
+                "a worker process died; check free memory, or use --workers 1"
+            ) from None
         finally:
             idle.put(worker)
         if isinstance(result, AnytimeError):

@@ -43,6 +43,7 @@ class Recorder:
             "scenario": scenario.settings,
             "model": plant.model.to_json(),
             "actual": None if plant.actual is plant.model else plant.actual.to_json(),
+            "sampled": None,
         }
         directory = out or Path(tempfile.mkdtemp(prefix="anytime-"))
         self.record = Record(directory, self._description)
@@ -85,6 +86,9 @@ class Recorder:
 
     def flush(self) -> None:
         self._file.flush()
+
+    def note_sampling(self, sampled: dict[str, Any] | None) -> None:
+        self._description["sampled"] = sampled
 
     def finish(self, status: str, error: str | None, extras: dict[str, Any]) -> Record:
         """Close the record. `extras` joins the summary, table by table."""

@@ -28,6 +28,11 @@ class Target:
             raise InputError(f"the heap size must look like 128k or 4M, not {self.heap!r}")
 
     @property
+    def kind(self) -> str:
+        """unix, pico, or port where only the target itself can say what it is."""
+        return "port" if self.port and self.name == "unix" else self.name
+
+    @property
     def slowdown(self) -> float:
         """How much slower than real time the target may be, with room for a busy host."""
         return 80.0 if self.name == "pico" else 1.0

@@ -47,7 +47,9 @@ def from_sequence_numbers(table: Table, column: Column, wrap: int | None) -> NDA
 
     first = min(unwrapped)
     if newest - first >= MAX_STEPS:
-        raise table.error(f"the numbers span {newest - first:,} packets; the limit is {MAX_STEPS:,}")
+        raise table.error(
+            f"the numbers span {newest - first:,} packets; the limit is {MAX_STEPS:,}"
+        )
     flags = np.zeros(newest - first + 1, dtype=np.uint16)
     flags[[number - first for number in unwrapped]] = 1
     return flags

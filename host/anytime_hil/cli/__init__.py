@@ -1,0 +1,93 @@
+"""The `anytime` command: a thin layer over the Python API.
+
+Each module in `commands` has a docstring, `add_arguments(parser)` and `execute(args)`. They import
+the rest only in `execute`, which keeps `--help` quick.
+"""
+
+import argparse
+import logging
+import os
+import signal
+import sys
+from contextlib import redirect_stdout
+from importlib import import_module
+from types import FrameType
+from typing import NoReturn
+
+from anytime import __version__
+
+from ..errors import AnytimeError
+from .output import Result, show
+
+# fmt: off
+_COMMANDS = [
+    "new", "examples", "run", "simulate", "certify", "sweep", "report", "replay",
+    "boards", "flash", "serve", "bench", "export", "paper",
+]
+# fmt: on
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}; see `{self.prog} --help`\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="anytime",
+        description="Will this loop stay stable on this board, over this link?",
+        epilog="Try `anytime run paper`, or start your own with `anytime new DIR`.",
+    )
+    parser.add_argument("--version", action="version", version=f"anytime-hil {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", dest="command")
+    for name in _COMMANDS:
+        module = import_module(f"{__name__}.commands.{name}")
+        about = module.__doc__ or ""
+        command = commands.add_parser(
+            name, help=about.splitlines()[0], description=about, allow_abbrev=False
+        )
+        module.add_arguments(command)
+        command.add_argument("--json", action="store_true", help="print one JSON value")
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = build_parser()
+    args = parser.parse_args(argv)
+    if args.command is None:
+        parser.print_help()
+        return 2
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")  # not every console has Ω
+    logging.basicConfig(format="warning: %(message)s")
+    signal.signal(signal.SIGTERM, _interrupt)
+    args.stdout = sys.stdout
+    try:
+        with redirect_stdout(sys.stderr):  # whatever a model writes, it is not our output
+            result: Result = args.execute(args)
+        show(result, as_json=args.json)
+        return result.status
+    except AnytimeError as error:
+        _complain(f"error: {error}", error)
+        return error.exit_status
+    except KeyboardInterrupt as interrupt:
+        _complain("interrupted", interrupt)
+        return _INTERRUPTED
+    except BrokenPipeError:  # as in `anytime examples | head -1`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:  # a full disk, or a folder that may not be written
+        place = f"{error.filename}: " if error.filename else ""
+        _complain(f"error: {place}{error.strerror or error}", error)
+        return 2
+
+
+def _interrupt(_number: int, _frame: FrameType | None) -> None:
+    raise KeyboardInterrupt
+
+
+def _complain(message: str, error: BaseException) -> None:
+    print(message, *getattr(error, "__notes__", []), sep="\n", file=sys.stderr)

@@ -1,0 +1,37 @@
+"""Measure what a scenario's model costs on a target."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+
+from .. import options
+from ..output import Result, Rows, Text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_target(parser)
+
+
+def execute(args: Namespace) -> Result:
+    from ...benching import bench
+    from ...reporting.run_words import describe_target, duration
+
+    scenario, target = options.scenario(args), options.target(args)
+    result = bench(scenario, target=target)
+    shortest = duration(result.shortest_period * 1e6)
+    emulated = " (the emulator's own slowness, so it is left out)" if target.name == "pico" else ""
+    lines = [
+        ("target", describe_target(result.target)),
+        ("arithmetic", result.arithmetic),
+        (
+            "iteration",
+            f"{duration(result.iteration_us)}; the first, {duration(result.first_iteration_us)}",
+        ),
+        ("first output", f"{duration(result.first_output_us)} after the request"),
+        ("full buffer", f"{duration(result.fill_us)} after the request"),
+        ("round trip", duration(result.round_trip_us) + emulated),
+        ("heap", f"{result.heap_used:,} bytes used, {result.heap_free:,} free"),
+        ("garbage", f"{result.allocated_per_iteration:,.0f} bytes an iteration"),
+    ]
+    headline = f"The shortest period that fills a buffer of {result.buffer} is {shortest}"
+    return Result(asdict(result), [Text(f"{scenario.name}: {headline}", "bold"), Rows(lines)])

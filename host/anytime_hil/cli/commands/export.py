@@ -1,0 +1,27 @@
+"""Write a scenario's model as a module for your own firmware."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from .. import options
+from ..output import Result, Text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
+    parser.add_argument("--bytecode", action="store_true", help="fixed point without viper")
+
+
+def execute(args: Namespace) -> Result:
+    from ...exporting import export_model
+    from ...files import claim_directory
+
+    source = export_model(options.scenario(args), viper=not args.bytecode)
+    if args.out is None:
+        if not args.json:
+            args.stdout.write(source)
+        return Result({"source": source})
+    claim_directory(args.out.parent, [args.out.name])
+    args.out.write_text(source, encoding="utf-8")
+    return Result({"file": str(args.out)}, [Text(f"Wrote {args.out}")])

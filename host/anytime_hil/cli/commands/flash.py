@@ -1,0 +1,37 @@
+"""Install the firmware on a board, or take it off again."""
+
+import shlex
+import sys
+from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
+
+from ..output import Result, Rows, Text
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", help="needed only if more than one board is connected")
+    parser.add_argument("--board", metavar="NAME", help="its profile; see `anytime boards`")
+    parser.add_argument("--remove", action="store_true", help="put the board back as it was")
+
+
+def execute(args: Namespace) -> Result:
+    from ...install.flashing import flash
+    from ...reporting.run_words import describe_target
+
+    done = flash(args.port, board=args.board, remove=args.remove, status=_say)
+    blocks: list[Text | Rows] = [Text(f"Removed from {done.machine}", "bold")]
+    if done.target:
+        lines = [
+            ("target", describe_target(done.target)),
+            (
+                "firmware",
+                f"{done.target['firmware']}, {'precompiled' if done.precompiled else 'as source'}",
+            ),
+            ("next", f"anytime run paper --port {shlex.quote(done.port)}"),
+        ]
+        blocks = [Text(f"Installed on {done.machine}, and answering", "bold green"), Rows(lines)]
+    return Result(asdict(done), [*blocks, *map(Text, done.notes)])
+
+
+def _say(stage: str) -> None:
+    print(f"{stage}...", file=sys.stderr, flush=True)

@@ -1,0 +1,42 @@
+"""Close the loop against the firmware."""
+
+from argparse import ArgumentParser, Namespace
+from typing import TYPE_CHECKING
+
+from .. import options
+from ..output import Result, Rows, Text, progress_bar
+
+if TYPE_CHECKING:
+    from ...record import Record
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    options.add_scenario(parser)
+    options.add_target(parser)
+    options.add_record_folder(parser)
+    parser.add_argument("--realtime", action="store_true", help="the plant does not wait")
+
+
+def execute(args: Namespace) -> Result:
+    from ...loop.running import run
+
+    scenario, target = options.scenario(args), options.target(args)
+    with progress_bar("running") as bar:
+        record = run(scenario, target=target, realtime=args.realtime, out=args.out, progress=bar)
+    return summarise(record, args.out)
+
+
+def summarise(record: "Record", out: str | None) -> Result:
+    from ...record.format import REPORT_FILE
+    from ...reporting import run_words
+
+    went_well, outcome = run_words.outcome(record)
+    lines = run_words.result_lines(record.summary) + run_words.target_lines(record.summary)
+    if out:
+        lines.append(("report", str(record.directory / REPORT_FILE)))
+    blocks: list[Text | Rows] = [
+        Text(f"{record.name}: {run_words.setup(record)}"),
+        Text(outcome, "bold green" if went_well else "bold red"),
+        Rows(lines),
+    ]
+    return Result(record.summary, blocks, 0 if went_well else 1)

@@ -1,0 +1,131 @@
+"""A run's summary in words. The terminal and the report show the same lines."""
+
+from typing import Any
+
+from ..record import Record
+
+Line = tuple[str, str]  # label, text
+ALGORITHMS = {"a1": "A1", "baseline": "baseline", "hold": "hold"}
+
+
+def outcome(record: Record) -> tuple[bool, str]:
+    """Whether the run went well, and that in a sentence."""
+    summary = record.summary
+    steps = f"{record.steps:,} step{'s' * (record.steps != 1)}"
+    if mismatch := summary.get("reference", {}).get("mismatch"):
+        return False, f"The target disagrees with the reference at step {mismatch['k']}"
+    if record.diverged:
+        return False, f"Diverged after {steps}"
+    if record.status != "complete":
+        how = {"interrupted": "Interrupted", "failed": "Failed"}.get(record.status, "Cut short")
+        return False, f"{how} after {steps}"
+    late = f", {summary['late']:,} of them late" if summary.get("late") else ""
+    return True, f"Did not diverge in {steps}{late}"
+
+
+def setup(record: Record) -> str:
+    controller = record.settings["controller"]
+    rule = ALGORITHMS[controller["algorithm"]]
+    rule += f" with a buffer of {controller['buffer']}" if rule == "A1" else ""
+    target = record.summary.get("target")
+    if not target:
+        return f"{rule}, simulated on the host"
+    where = {"unix": "the unix port", "pico": "an emulated Pico"}.get(target["kind"])
+    pace = " in real time" if "jitter_us" in record.summary["timing"] else ""
+    return f"{rule}, on {where or target['machine'] or target['platform']}{pace}"
+
+
+def result_lines(summary: dict[str, Any]) -> list[Line]:
+    if not summary["steps"]:
+        return []
+    lines = [
+        (
+            "cost J",
+            f"{summary['cost']:.5g}   (mean |x|²; the largest |x| was {summary['peak']:.4g})",
+        ),
+        ("utilization", f"{summary['utilization']:.1f}% of steps used the channel"),
+        ("samples", _counts(summary["samples"], "delivered", "lost", "silent")),
+        ("inputs", _counts(summary["inputs"], "fresh", "buffered", "zero")),
+    ]
+    if summary["p"]:
+        lines.append(("measured p", distribution(summary["p"])))
+    if fixed := summary.get("fixed_point"):
+        error = f"worst error in u {fixed['worst_error']:.2g}"
+        bound = f"{fixed['error_bound']:.2g} at most when fresh and in range"
+        overflows = f"{fixed['overflows']:,} overflows"
+        lines.append(("fixed point", f"{fixed['emitter']}; {error} ({bound}); {overflows}"))
+    return lines
+
+
+def target_lines(summary: dict[str, Any]) -> list[Line]:
+    if "target" not in summary:
+        return []
+    target, timing = summary["target"], summary["timing"]
+    lines = [("target", describe_target(target))]
+    if reference := summary.get("reference"):
+        lines.append(("reference", _agreement(reference)))
+    if "load" in summary:
+        lines.append(("load", f"the competing task took {100 * summary['load']:.0f}% of the time"))
+    for label, key in [
+        ("first output", "first_us"),
+        ("computing", "compute_us"),
+        ("latency", "latency_us"),
+        ("jitter", "jitter_us"),
+    ]:
+        if spread := timing.get(key):
+            median, high, worst = (duration(spread[name]) for name in ("median", "p99", "worst"))
+            lines.append((label, f"median {median}, 99th percentile {high}, worst {worst}"))
+    if "jitter_us" in timing:
+        by = summary["late_by"]
+        blame = f"{by['target']:,} by the target or link, {by['host']:,} by the host's overruns"
+        lines.append(("late", f"{summary['late']:,} steps: {blame}"))
+    if link := summary.get("link"):
+        lines += _link_lines(link)
+    return lines
+
+
+def describe_target(target: dict[str, Any]) -> str:
+    return (
+        f"MicroPython {target['version']} on {target['platform']}, {target['precision']} "
+        f"precision, {target['heap_free'] // 1000:,} kB free"
+    )
+
+
+def distribution(p: list[float]) -> str:
+    if len(p) <= 12:
+        return f"{'  '.join(f'{share:.2f}' for share in p)}   (N = 0 to {len(p) - 1})"
+    mean = sum(n * share for n, share in enumerate(p))
+    return f"{p[0]:.2f} at N = 0, {p[-1]:.2f} at N = {len(p) - 1}, mean N {mean:.1f}"
+
+
+def duration(microseconds: float) -> str:
+    if microseconds < 999.5:
+        return f"{microseconds:.3g} µs"
+    return (
+        f"{microseconds / 1e3:.3g} ms" if microseconds < 999_500 else f"{microseconds / 1e6:.3g} s"
+    )
+
+
+def _agreement(reference: dict[str, Any]) -> str:
+    if mismatch := reference["mismatch"]:
+        return (
+            f"MISMATCH at step {mismatch['k']}: {mismatch['what']} is {mismatch['target']}, "
+            f"and the reference has {mismatch['reference']}"
+        )
+    if not reference["steps"]:
+        return "not checked"
+    return f"agrees; worst deviation {reference['worst_deviation'] or 0:.2g}"
+
+
+def _link_lines(link: dict[str, Any]) -> list[Line]:
+    health = (
+        f"{link['bad_frames']:,} bad frames, {link['retries']:,} retries, "
+        f"{link['stray_lines']:,} stray lines"
+    )
+    if injected := sum(link["faults_injected"].values()):
+        return [("link", f"{health}; {injected:,} frames damaged on purpose")]
+    return [("link", health)] + [("target printed", text) for text in link["stray_text"][-1:]]
+
+
+def _counts(table: dict[str, int], *names: str) -> str:
+    return ", ".join(f"{table[name]:,} {name}" for name in names)
