@@ -9,6 +9,8 @@ One period:
         pass                        # u(k+1), u(k+2), ...
 """
 
+from builtins import len, tuple  # as globals, a board finds them sooner
+
 TYPE_CHECKING = False  # MicroPython has no `typing`, and ignores annotations
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence

@@ -21,14 +21,15 @@ class Collector:
         gc.collect()
         self._free = gc.mem_free()
 
-    def after_step(self, iterations: int) -> None:
+    def count(self, iterations: int) -> None:
+        """Note a step's iterations, if it had any."""
+        self._firsts += 1
+        self._tails += iterations - 1
+        if self._firsts >= self._firsts_allowed or self._tails > self._tails_allowed:
+            self._steps_allowed = 0
+
+    def after_step(self) -> None:
         self._steps += 1
-        if iterations:
-            self._firsts += 1
-            self._tails += iterations - 1
-            if self._firsts >= self._firsts_allowed or self._tails > self._tails_allowed:
-                self._collect()
-                return
         if self._steps >= self._steps_allowed:
             self._collect()
 

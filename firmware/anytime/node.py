@@ -4,7 +4,6 @@ import gc
 import io
 import json
 import sys
-from binascii import crc32
 from struct import unpack_from
 
 from . import about
@@ -14,7 +13,6 @@ from .wire import (
     DAMAGED,
     ERROR,
     HEAD,
-    HEAD_SIZE,
     HELLO,
     MARK,
     MAX_LINE,
@@ -25,8 +23,9 @@ from .wire import (
     STATUS,
     STEP,
     WHOLE,
-    WHOLE_HEAD,
+    body,
     frame,
+    is_intact,
     message,
     unframe,
 )
@@ -50,6 +49,9 @@ class Node:
     def __init__(self, write: "Callable[[bytes], object]") -> None:
         self._write = write
         self._session: Session | None = None
+        # The session's methods, bound once: a board takes long to look a method up.
+        self._step: Callable[[bytes], bytes] | None = None
+        self._rest: Callable[[], None] | None = None
         self._parts = bytearray()
         self._request = b""  # the last one carried out, and its reply
         self._reply = b""
@@ -66,20 +68,17 @@ class Node:
             self._write(self._reply)
             return
 
-        session = self._session
         try:
-            if session and request[0] == STEP:
-                self._reply = session.step(request)
+            if request[0] == STEP and self._step:
+                self._reply = self._step(request)
             else:
-                session = None  # a new run needs the old one's memory
                 self._reply = self._carry_out(request)
         except Exception as error:  # not KeyboardInterrupt: Ctrl-C must reach the REPL
-            session = None
             self._reply = self._abandon(request, error)
         self._request = request
         self._write(self._reply)
-        if self._session:
-            self._session.rest()
+        if self._rest:
+            self._rest()
 
     def _reject(self, line: bytes) -> None:
         if self._session and MARK in line:
@@ -99,15 +98,16 @@ class Node:
                 return _json(OK, number, {})
             return _json(ERROR, number, {"error": "restarted"})
         if kind == WHOLE:
-            whole, self._parts = bytes(self._parts), bytearray()
-            if whole and crc32(whole) == unpack_from(WHOLE_HEAD, request)[2]:
+            crc = body(request)
+            whole, self._parts = bytes(self._parts) + crc, bytearray()
+            if len(whole) > len(crc) and is_intact(whole):
                 return self._carry_out(whole)
             return _json(ERROR, number, {"error": "incomplete"})
         if kind == CONFIGURE:
             self._end_run()
-            split = request.index(b"\n", HEAD_SIZE)
-            settings = json.loads(request[HEAD_SIZE:split])
-            self._session = Session(settings, request[split + 1 :], self._write)
+            settings, source = body(request).split(b"\n", 1)
+            self._session = Session(json.loads(settings), source, self._write)
+            self._step, self._rest = self._session.step, self._session.rest
             return _json(OK, number, {})
 
         if self._session is None:
@@ -115,7 +115,7 @@ class Node:
         if kind == STEP:
             return self._session.step(request)
         if kind == MEASURE:
-            return _json(OK, number, self._session.measure(request[HEAD_SIZE:]))
+            return _json(OK, number, self._session.measure(body(request)))
         if kind == STATUS:
             counters = self._session.counters()
             counters["bad_frames"] = self._bad_frames
@@ -129,11 +129,11 @@ class Node:
         if offset != len(self._parts):
             # In a run this is a lost part, which WHOLE will find. Outside one, we were reset.
             return self._session is not None
-        self._parts.extend(request[HEAD_SIZE + 4 :])
+        self._parts.extend(body(request)[4:])
         return True
 
     def _end_run(self) -> None:
-        self._session = None
+        self._session = self._step = self._rest = None
         self._parts = bytearray()
         self._bad_frames = 0
         gc.collect()

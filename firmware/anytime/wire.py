@@ -7,6 +7,7 @@ A message is a kind, a 32-bit number and a body. A reply repeats the number of i
 for a step that number is k.
 """
 
+from builtins import len  # as a global, a board finds it sooner
 from binascii import a2b_base64, b2a_base64, crc32
 from struct import calcsize, pack
 
@@ -19,7 +20,7 @@ MAX_REQUEST = 185  # the longest message whose frame fits in that line
 # Requests. HELLO and its reply keep their shape in every protocol version.
 HELLO = ord("H")  # ends any run; the reply describes the target
 CONFIGURE = ord("C")  # settings as JSON, a newline, the model's source
-STEP = ord("S")  # STEP_HEAD, then the sample if beta is 1
+STEP = ord("S")  # STEP_HEAD, any BURST, then the sample if beta is 1
 STATUS = ord("T")  # the reply has the run's counters
 MEASURE = ord("M")  # a STEP message; the reply has what that step cost
 PART = ord("P")  # PART_HEAD, then a piece of a message longer than MAX_REQUEST
@@ -36,14 +37,17 @@ HEAD = "<BI"  # kind, number
 HEAD_SIZE = calcsize(HEAD)
 PART_HEAD = HEAD + "I"  # offset
 WHOLE_HEAD = HEAD + "I"  # CRC-32 of the message
-STEP_HEAD = HEAD + "BHII"  # beta, iterations granted, start and length of the burst in us
+STEP_HEAD = HEAD + "BH"  # beta, iterations granted
+BURST = "<II"  # follows STEP_HEAD in a timed run: its start and length in us
 STEP_HEAD_SIZE = calcsize(STEP_HEAD)
+BURST_SIZE = calcsize(BURST)
 # N, lambda, us to the first output, us computing, and the k and N of the last step that replaced
 # or emptied the buffer. Those two tell the host what became of a step whose answer it missed.
 ANSWER_HEAD = HEAD + "HHIIIH"
 
 # The CRC-32 of any message followed by its own CRC. Checking against it needs no unpacking.
 _RESIDUE = 0x2144DF1C
+_SHORTEST = HEAD_SIZE + 4
 
 
 def frame(message: bytes) -> bytes:
@@ -51,21 +55,31 @@ def frame(message: bytes) -> bytes:
 
 
 def unframe(line: bytes) -> "bytes | None":
-    """The message in a line, or None. Whatever precedes the last MARK is skipped."""
-    start = line.rfind(MARK)
-    if start < 0:
-        return None
+    """The message in a line with its CRC still on the end, or None. Text before MARK is skipped.
+
+    Cutting the CRC off would cost a board a copy on every step; `body` does it when it matters.
+    """
     try:
-        raw = a2b_base64(line[start + 1 :])
+        raw = a2b_base64(line)  # which skips MARK, as it does all that is not base64
+        if crc32(raw) == _RESIDUE and len(raw) >= _SHORTEST:
+            return raw
     except ValueError:
-        return None
-    if len(raw) < HEAD_SIZE + 4 or crc32(raw) != _RESIDUE:
-        return None
-    return raw[:-4]
+        pass
+    start = line.rfind(MARK)
+    return unframe(line[start:]) if start > 0 else None
 
 
-def message(kind: int, number: int, body: bytes = b"") -> bytes:
-    return pack(HEAD, kind, number) + body
+def is_intact(raw: bytes) -> bool:
+    return crc32(raw) == _RESIDUE
+
+
+def body(raw: bytes) -> bytes:
+    """What follows kind and number, in a message from `unframe`."""
+    return raw[HEAD_SIZE:-4]
+
+
+def message(kind: int, number: int, content: bytes = b"") -> bytes:
+    return pack(HEAD, kind, number) + content
 
 
 def sample_format(states: int, code: str) -> str:

@@ -154,6 +154,7 @@ def _draw_cost(simulated: Rows, measured: Rows, path: Path) -> None:
                 axes.errorbar(x, y, 2 * bars, fmt="s", mfc="white", color=colour, label=name)
         axes.set_title(f"Cost against channel use at q = 0.4, from {simulated[0]['runs']:,} runs")
         axes.set_xlim(0, 112)
+        axes.margins(y=0.08)
         axes.set_xticks(range(0, 101, 20))
         axes.legend(loc="upper right")
 

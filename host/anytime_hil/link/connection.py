@@ -28,7 +28,7 @@ class Refusal(Exception):
     """The firmware answered with an error."""
 
     def __init__(self, reply: bytes) -> None:
-        report = json.loads(reply[wire.HEAD_SIZE :].decode(errors="replace"))
+        report = json.loads(wire.body(reply).decode(errors="replace"))
         self.reason: str = report["error"]
         self.detail: str = report.get("detail", "")
 
@@ -74,7 +74,7 @@ class Connection:
         messages = []
         for line in self._lines.feed(data):
             message = wire.unframe(line)
-            if message is None or line.rfind(wire.MARK):
+            if message is None or line.rfind(wire.MARK) > 0:
                 self._note_noise(line, intact=message is not None)
             if message is not None:
                 messages.append(message)
@@ -96,7 +96,7 @@ class Connection:
     def ask(self, kind: int, body: bytes, patience_s: float) -> Any:
         """Send a request that is answered in JSON."""
         reply = self.exchange(self.request(kind, body), patience_s)[0]
-        return json.loads(reply[wire.HEAD_SIZE :])
+        return json.loads(wire.body(reply))
 
     def exchange(
         self,

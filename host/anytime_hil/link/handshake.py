@@ -35,7 +35,7 @@ def greet(connection: Connection, patience_s: float = PATIENCE_S) -> dict[str, A
         for reply in connection.receive(repeat_at - now):
             if reply[0] == wire.OK and number_of(reply) == number_of(hello):
                 connection.bad_frames = 0  # what came before was not this run's
-                return _compatible(json.loads(reply[wire.HEAD_SIZE :]), name)
+                return _compatible(json.loads(wire.body(reply)), name)
 
         heard = "\n".join(connection.stray_text)
         if started and "ImportError" in heard:

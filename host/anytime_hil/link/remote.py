@@ -46,8 +46,8 @@ class RemoteController:
         """Greet the target. `slowdown` is how much slower than real time it may run."""
         self.connection = Connection(port)
         self._scenario = scenario
-        timed = isinstance(scenario.processor, Load)
-        self._busy_s = 2 * scenario.period * slowdown if timed else 0.0
+        self._timed = isinstance(scenario.processor, Load)
+        self._busy_s = 2 * scenario.period * slowdown if self._timed else 0.0
         self.patience_s = scenario.link.timeout or _PATIENCE_S * slowdown**0.25 + self._busy_s
         self.target = greet(self.connection, max(self.patience_s, 6.0))
         self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
@@ -77,13 +77,14 @@ class RemoteController:
 
     def request(self, offer: Offer) -> bytes:
         k, beta, y, granted, burst_at_us, burst_us = offer
-        if beta != DELIVERED:  # the sample stays here, and so does the grant
-            return _STEP_HEAD.pack(wire.STEP, k, beta, 0, burst_at_us, burst_us)
-        head = _STEP_HEAD.pack(wire.STEP, k, beta, granted, burst_at_us, burst_us)
-        return head + self._sample.pack(*self.arithmetic.encode(y))
+        delivered = beta == DELIVERED  # otherwise the sample stays here, and so does the grant
+        message = _STEP_HEAD.pack(wire.STEP, k, beta, granted if delivered else 0)
+        if self._timed:
+            message += pack(wire.BURST, burst_at_us, burst_us)
+        return message + self._sample.pack(*self.arithmetic.encode(y)) if delivered else message
 
     def answer(self, reply: bytes) -> Answer:
-        fields = self._answer.unpack(reply)
+        fields = self._answer.unpack_from(reply)
         u = self.arithmetic.decode(fields[_ANSWER_FIELDS:])
         return Answer._make((*fields[:_ANSWER_FIELDS], u))
 

@@ -4,6 +4,7 @@ Step k starts at t0 + k * period. Its input must arrive before step k + 1 starts
 actuator falls back, and the answer is only ever used to complete the record.
 """
 
+import os
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -20,8 +21,11 @@ from ..record.summary import Spread
 from ..scenario.parts import Scenario
 from .world import Offer, World
 
+_SPIN_S = 0.001  # poll for this long before a deadline: waking from a sleep is too imprecise
 _PROBE_S = 0.1  # how often to try a target that has stopped answering
 _LAST_WAIT_S = 0.5  # for answers still under way when the run ends
+
+_yield_processor = getattr(os, "sched_yield", lambda: None)
 
 
 @dataclass
@@ -118,8 +122,10 @@ class RealtimeLoop:
 
     def _listen(self, until: float) -> bool:
         """Take in what arrives next. False once `until` has passed."""
-        remaining = until - perf_counter()
-        replies = self._remote.connection.receive(max(remaining, 0))
+        sleep_s = until - perf_counter() - _SPIN_S
+        if sleep_s <= 0:
+            _yield_processor()
+        replies = self._remote.connection.receive(max(sleep_s, 0))
         now = perf_counter()
         for reply in replies:
             if reply[0] in (wire.OUTPUT, wire.DONE):

@@ -2,18 +2,15 @@
 
 import builtins
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Sequence
 from functools import lru_cache, reduce
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..errors import ModelError
 from ..models.model import Linear, Matrix, Model, blew_up
-
-Mask = NDArray[np.bool_]
 
 # math's name, and numpy's where it differs. With the rest, a model runs one state at a time.
 _MATH = {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt")}
@@ -21,21 +18,21 @@ _MATH |= {"fabs": "fabs", "copysign": "copysign", "atan": "arctan", "atan2": "ar
 
 
 class OneAtATime:
-    """For any model. Only the runs that are `needed` are computed; the rest stay as they were."""
+    """For any model."""
 
     def __init__(self, model: Model) -> None:
         self._model = model
         self._names = model.load()
 
-    def f(self, x: Matrix, u: Matrix, out: Matrix, needed: Callable[[], Mask]) -> None:
-        self._apply("f", [x, u], out, needed())
+    def f(self, x: Matrix, u: Matrix) -> Matrix:
+        return self._apply("f", self._model.states, x, u)
 
-    def kappa(self, x: Matrix, out: Matrix, needed: Callable[[], Mask]) -> None:
-        self._apply("kappa", [x], out, needed())
+    def kappa(self, x: Matrix) -> Matrix:
+        return self._apply("kappa", self._model.inputs, x)
 
-    def _apply(self, name: str, arguments: list[Matrix], out: Matrix, needed: Mask) -> None:
-        function, size, results = self._names[name], len(out), []
-        columns = (zip(*argument[:, needed].tolist(), strict=True) for argument in arguments)
+    def _apply(self, name: str, size: int, *arguments: Matrix) -> Matrix:
+        function, results = self._names[name], []
+        columns = (zip(*argument.tolist(), strict=True) for argument in arguments)
         for vectors in zip(*columns, strict=True):
             try:
                 result = tuple(map(float, function(*vectors)))
@@ -48,36 +45,37 @@ class OneAtATime:
                     f"{self._model.file}: {name} returned {len(result)} values, expected {size}"
                 )
             results.append(result)
-        out[:, needed] = np.array(results).reshape(-1, size).T
+        return np.ascontiguousarray(np.array(results).reshape(-1, size).T)
 
 
 class OnArrays:
     """The model's own code, with a whole array of runs in the place of each float."""
 
     def __init__(self, model: Model) -> None:
-        own = {"min": _across(np.minimum), "max": _across(np.maximum), "__import__": _import}
+        own = {"min": _across(min, np.minimum), "max": _across(max, np.maximum), "__import__": _import}
         self._names = model.load(__builtins__=vars(builtins) | own)
 
-    def f(self, x: Matrix, u: Matrix, out: Matrix, _needed: object) -> None:
-        _fill(out, self._names["f"](_rows(x), _rows(u)))
+    def f(self, x: Matrix, u: Matrix) -> Matrix:
+        return _stacked(self._names["f"](_rows(x), _rows(u)), x.shape[1])
 
-    def kappa(self, x: Matrix, out: Matrix, _needed: object) -> None:
-        _fill(out, self._names["kappa"](_rows(x)))
+    def kappa(self, x: Matrix) -> Matrix:
+        return _stacked(self._names["kappa"](_rows(x)), x.shape[1])
 
 
 class ByMatrices:
     def __init__(self, linear: Linear) -> None:
         self._A, self._B, self._law = linear.A, linear.B, -linear.K
-        self._limit = linear.u_max and np.array(linear.u_max)[:, None]
+        self._limit = np.array(linear.u_max or [math.inf])[:, None]
+        self._limited = linear.u_max is not None
 
-    def f(self, x: Matrix, u: Matrix, out: Matrix, _needed: object) -> None:
-        np.dot(self._A, x, out=out)
-        out += self._B @ u if len(u) > 1 else self._B * u
+    def f(self, x: Matrix, u: Matrix) -> Matrix:
+        following = self._A @ x
+        following += self._B @ u if len(u) > 1 else self._B * u
+        return following
 
-    def kappa(self, x: Matrix, out: Matrix, _needed: object) -> None:
-        np.dot(self._law, x, out=out)
-        if isinstance(self._limit, np.ndarray):
-            np.clip(out, -self._limit, self._limit, out=out)
+    def kappa(self, x: Matrix) -> Matrix:
+        u = self._law @ x
+        return np.clip(u, -self._limit, self._limit, out=u) if self._limited else u
 
 
 BatchModel = OneAtATime | OnArrays | ByMatrices
@@ -86,46 +84,45 @@ BatchModel = OneAtATime | OnArrays | ByMatrices
 def batch_model(model: Model) -> BatchModel:
     if model.linear:
         return ByMatrices(model.linear)
-    fits = _works_on_arrays(model.file, model.source, model.states, model.inputs)
-    return OnArrays(model) if fits else OneAtATime(model)
+    return _on_arrays(model.file, model.source, model.states, model.inputs) or OneAtATime(model)
 
 
 @lru_cache(maxsize=16)
-def _works_on_arrays(file: str, source: str, states: int, inputs: int) -> bool:
-    """Not only must it run: it must give what it gives one state at a time."""
+def _on_arrays(file: str, source: str, states: int, inputs: int) -> OnArrays | None:
+    """Not only must it run that way: it must give what it gives one state at a time."""
     model, runs = Model(file, source, states, inputs), 24
     random, scales = np.random.default_rng(0), np.geomspace(0.01, 30, runs)
     x, u = (random.standard_normal((size, runs)) * scales for size in (states, inputs))
-    results = []
     try:
-        for way in (OnArrays(model), OneAtATime(model)):
-            both = np.zeros((states + inputs, runs))
-            way.f(x, u, both[:states], lambda: np.ones(runs, bool))
-            if model.load().get("kappa"):  # a plant.actual may have none
-                way.kappa(x, both[states:], lambda: np.ones(runs, bool))
-            results.append(both)
+        fast, slow = OnArrays(model), OneAtATime(model)
+        pairs = [(fast.f(x, u), slow.f(x, u))]
+        if model.load().get("kappa"):  # a plant.actual may have none
+            pairs.append((fast.kappa(x), slow.kappa(x)))
     except Exception:
-        return False
-    return bool(np.allclose(results[0], results[1], rtol=1e-9, atol=1e-12))
+        return None
+    same = all(a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
+    return fast if same else None
 
 
-def _rows(array: Matrix) -> tuple[Matrix, ...]:
+def _rows(array: Matrix) -> list[Matrix]:
     view = array.view()
     view.flags.writeable = False  # `a = x[0]; a += 1` must fail, not change the state
-    return tuple(view)
+    return [view[i] for i in range(len(view))]
 
 
-def _fill(out: Matrix, rows: Iterable[Any]) -> None:
-    for target, row in zip(out, rows, strict=True):
-        target[...] = row
+def _stacked(rows: Sequence[Any], runs: int) -> Matrix:
+    array = np.empty((len(rows), runs))
+    for i, row in enumerate(rows):
+        array[i] = row  # which may be a constant
+    return array
 
 
-def _across(pairwise: Any) -> Callable[..., Any]:
+def _across(plain: Callable[..., Any], pairwise: Any) -> Callable[..., Any]:
     def extreme(*values: Any) -> Any:
-        candidates = list(values[0] if len(values) == 1 else values)
-        if any(isinstance(value, np.ndarray) for value in candidates):
+        candidates = list(values[0]) if len(values) == 1 else values
+        if np.ndarray in map(type, candidates):
             return reduce(pairwise, candidates)
-        return (min if pairwise is np.minimum else max)(candidates)
+        return plain(candidates)
 
     return extreme
 

@@ -1,12 +1,13 @@
 """One block of realizations, all advanced together.
 
 No buffer is kept. A buffered input is kappa of a prediction, so it is enough to carry that
-prediction along and to count how many planned inputs remain.
+prediction along and to count the planned inputs that remain, and only for runs that have a plan.
 """
 
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +15,11 @@ from numpy.typing import NDArray
 from ..loop import luck
 from ..models.model import Matrix
 from ..scenario.parts import Independent, Load, Markov, Process, Scenario, Trace
-from .batch_model import BatchModel, Mask, OnArrays, OneAtATime, batch_model
+from .batch_model import BatchModel, OnArrays, OneAtATime, batch_model
 from .moments import Moments
 
-Counts = NDArray[np.int16]
+Counts = NDArray[Any]  # of the narrowest integers that will do
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class _Unclear(Exception):
 
 def run_block(block: Block) -> Outcome:
     plant = block.scenario.plant
+    # Freeing one large array makes glibc keep smaller ones, not map them anew at every step.
+    np.empty(1 << 21)
     with np.errstate(all="ignore"):
         try:
             return _Runs(block, batch_model(plant.model), batch_model(plant.actual)).to_the_end()
@@ -51,123 +55,122 @@ def run_block(block: Block) -> Outcome:
             return _Runs(block, OneAtATime(plant.model), OneAtATime(plant.actual)).to_the_end()
 
 
+class _Controllers:
+    """The controllers of all runs. The arrays have a column for each run whose buffer is in use."""
+
+    def __init__(self, scenario: Scenario, model: BatchModel, runs: int) -> None:
+        self._model = model
+        self._holds = scenario.controller.algorithm == "hold"
+        self._inputs = np.zeros((scenario.plant.model.inputs, runs))
+        self._runs = np.zeros(0, np.intp)
+        self._chi = np.zeros((scenario.plant.model.states, 0))
+        self._u = np.zeros((len(self._inputs), 0))
+        self._level = np.zeros(0, np.int16)
+
+    def step(self, y: Matrix, sent: Mask, n: Counts) -> Matrix:
+        """Every run's input, given its sample, whether it was sent, and its iterations."""
+        computes = n > 0
+        fresh = computes.nonzero()[0]
+        goes_on = (sent > computes).take(self._runs)
+        kept = (goes_on if self._holds else goes_on & (self._level > 1)).nonzero()[0]
+        self._runs = np.concatenate([self._runs.take(kept), fresh])
+        samples, last_u = y.take(fresh, axis=1), self._u.take(kept, axis=1)
+        if self._holds:
+            self._u = np.concatenate([last_u, self._model.kappa(samples)], axis=1)
+        else:
+            predicted = self._model.f(self._chi.take(kept, axis=1), last_u)
+            self._chi = np.concatenate([predicted, samples], axis=1)
+            self._level = np.concatenate([self._level.take(kept) - 1, n.take(fresh)])
+            self._u = self._model.kappa(self._chi)
+        self._inputs.fill(0.0)
+        for i in range(len(self._inputs)):
+            self._inputs[i][self._runs] = self._u[i]
+        return self._inputs
+
+
 class _Runs:
     def __init__(self, block: Block, model: BatchModel, actual: BatchModel) -> None:
         self._scenario = scenario = block.scenario
-        self._model, self._actual = model, actual
+        self._actual = actual
+        self._on_arrays = isinstance(model, OnArrays) or isinstance(actual, OnArrays)
+        self._controllers = _Controllers(scenario, model, block.runs)
         self._random = [
             np.random.default_rng([scenario.seed, source, block.index]) for source in luck.SOURCES
         ]
-        plant, runs = scenario.plant, block.runs
-        states, inputs = (plant.model.states, runs), (plant.model.inputs, runs)
-        if plant.x0:
-            self._x = np.array(plant.x0)[:, None] + np.zeros(states)
-        else:
-            self._x = self._random[luck.START].standard_normal(states)
-        self._chi, self._spare, self._draws = np.zeros(states), np.zeros(states), np.zeros(states)
-        self._u, self._planned = np.zeros(inputs), np.zeros(inputs)
-        self._level = np.zeros(runs, np.int16)
-        self._bits = np.zeros(runs, np.int64)
-        self._alive = np.ones(runs, bool)
-        self._sums = np.zeros(runs), np.zeros(runs, np.int32)  # of |x|^2, and of samples sent
-        self._means = np.zeros((2, runs))  # the same per step, once a run has ended
+        self._draws = np.empty((scenario.plant.model.states, block.runs))
+        self._alive = np.ones(block.runs, bool)
+        count_type = np.min_scalar_type(scenario.steps)
+        self._sums = np.zeros(block.runs), np.zeros(block.runs, count_type)  # |x|^2, samples sent
+        self._means = np.zeros((2, block.runs))  # the same per step, once a run has ended
 
     def to_the_end(self) -> Outcome:
-        scenario, runs = self._scenario, len(self._level)
+        scenario, runs = self._scenario, len(self._alive)
+        plant, sensor, size = scenario.plant, scenario.sensor, scenario.controller.size
         assert not isinstance(scenario.processor, Load)
         deliveries = _values(scenario.channel, 1, runs, self._random[luck.CHANNEL])
-        size = scenario.controller.size
         grants = _values(scenario.processor, size, runs, self._random[luck.PROCESSOR])
         squares, sent_count = self._sums
-        x_squared = _squares(self._x)
+        x = self._random[luck.START].standard_normal(self._draws.shape)
+        if plant.x0:
+            x[...] = np.array(plant.x0)[:, None]
+        x_squared = _squares(x)
         for k in range(scenario.steps):
             squares += x_squared
-            y, y_squared = self._x, x_squared
-            if any(scenario.sensor.noise):
-                y = self._x + self._noise(scenario.sensor.noise, luck.MEASUREMENT)
-                y_squared = _squares(y)
-            sent = y_squared >= scenario.sensor.threshold * scenario.sensor.threshold
-            sent_count += sent
-            self._control(y, sent, next(deliveries) * next(grants) * sent)
-            self._advance(k)
-            x_squared = _squares(self._x)
-            if not x_squared.max() < scenario.plant.diverges_at**2:
-                self._retire(x_squared, k + 1)
+            y = x + self._noise(sensor.noise, luck.MEASUREMENT) if any(sensor.noise) else x
+            sent = (x_squared if y is x else _squares(y)) >= sensor.threshold * sensor.threshold
+            sent &= self._alive
+            sent_count += sent.view(np.uint8)
+            n = next(grants) * (sent & next(deliveries).astype(bool))
+            x = self._advance(x, self._controllers.step(y, sent, n), k)
+            x_squared = _squares(x)
+            if not x_squared.max() < plant.diverges_at**2:
+                self._retire(x, x_squared, k + 1)
                 if not self._alive.any():
                     break
         diverged = runs - int(self._alive.sum())
         self._end(self._alive.copy(), scenario.steps)
         return Outcome(Moments.of(self._means[0]), Moments.of(100 * self._means[1]), diverged)
 
-    def _control(self, y: Matrix, sent: Mask, n: Counts) -> None:
-        controller = self._scenario.controller
-        fresh = n > 0
-        shifted = self._level if controller.algorithm == "hold" else self._level - (self._level > 0)
-        self._level = level = shifted * (sent > fresh) + n
-        if controller.size > 1:
-            self._model.f(
-                self._chi, self._u, self._spare, lambda: (level > 0) & ~fresh & self._alive
-            )
-            self._chi, self._spare = self._spare, self._chi
-            self._copy_where(fresh, y, self._chi, self._spare)
-            self._model.kappa(self._chi, self._u, lambda: (level > 0) & self._alive)
-        else:
-            self._model.kappa(y, self._planned, lambda: fresh & self._alive)
-            self._copy_where(fresh, self._planned, self._u, self._planned)
-        u_bits = self._u.view(np.int64)
-        u_bits &= self._all_ones_where(level > 0)
-
-    def _advance(self, k: int) -> None:
+    def _advance(self, x: Matrix, u: Matrix, k: int) -> Matrix:
         plant = self._scenario.plant
-        self._actual.f(self._x, self._u, self._spare, lambda: self._alive)
-        self._x, self._spare = self._spare, self._x
+        x = self._actual.f(x, u)
         if any(plant.noise):
-            self._x += self._noise(plant.noise, luck.NOISE)
+            x += self._noise(plant.noise, luck.NOISE)
         for disturbance in plant.disturbances:
             if disturbance.start <= k < disturbance.stop:
-                self._x += np.array(disturbance.value)[:, None]
+                x += np.array(disturbance.value)[:, None]
+        return x
 
     def _noise(self, deviations: tuple[float, ...], source: int) -> Matrix:
         self._random[source].standard_normal(out=self._draws)
-        for row, deviation in zip(self._draws, deviations, strict=True):
+        for i, deviation in enumerate(deviations):
             if deviation != 1:
-                row *= deviation
+                self._draws[i] *= deviation
         return self._draws
 
-    # np.where branches on every element, and on a random mask that is most of a step's time.
-    # Selecting by bits has no branch, and unlike multiplying by 0 or 1 it lets no NaN through.
-
-    def _all_ones_where(self, mask: Mask) -> NDArray[np.int64]:
-        self._bits[...] = -mask.view(np.int8)
-        return self._bits
-
-    def _copy_where(self, mask: Mask, source: Matrix, target: Matrix, scratch: Matrix) -> None:
-        bits, changes = target.view(np.int64), scratch.view(np.int64)
-        np.bitwise_xor(source.view(np.int64), bits, out=changes)
-        changes &= self._all_ones_where(mask)
-        bits ^= changes
-
-    def _retire(self, x_squared: Matrix, steps: int) -> None:
-        on_arrays = isinstance(self._model, OnArrays) or isinstance(self._actual, OnArrays)
-        if on_arrays and np.isnan(x_squared[self._alive]).any():
+    def _retire(self, x: Matrix, x_squared: Matrix, steps: int) -> None:
+        if self._on_arrays and np.isnan(x_squared[self._alive]).any():
             raise _Unclear
         gone = ~(x_squared < self._scenario.plant.diverges_at**2)
         self._end(gone & self._alive, steps)
-        self._x[:, gone] = x_squared[gone] = self._level[gone] = 0
+        # Their columns stay, so park them on a state that the model is known to accept.
+        survivor = int(self._alive.argmax())
+        x[:, gone], x_squared[gone] = x[:, survivor, None], x_squared[survivor]
 
     def _end(self, ended: Mask, steps: int) -> None:
         for mean, total in zip(self._means, self._sums, strict=True):
-            mean[ended] = total[ended] / steps
+            np.divide(total, steps, out=mean, where=ended)
         self._alive &= ~ended
 
 
 def _squares(x: Matrix) -> Matrix:
-    return np.asarray(np.einsum("ij,ij->j", x, x))
+    total: Matrix = x[0] * x[0]
+    for i in range(1, len(x)):
+        total += x[i] * x[i]
+    return total
 
 
-def _values(
-    process: Process, most: int, runs: int, random: np.random.Generator
-) -> Iterator[Counts]:
+def _values(process: Process, most: int, runs: int, random: np.random.Generator) -> Iterator[Counts]:
     """For each step, every run's value, capped at `most`."""
     draws = np.empty(runs)
     match process:
@@ -175,15 +178,20 @@ def _values(
             for start in cycle(range(0, len(trace), 4096)):
                 yield from np.minimum(trace[start : start + 4096, None], most).astype(np.int16)
         case Independent(p=p):
-            edges = np.cumsum(p)[:-1][:most]
+            edges = np.cumsum(p)[:-1][:most, None]
             while True:
-                random.random(out=draws)
-                yield (draws >= edges[:, None]).sum(axis=0, dtype=np.int16)
+                yield _count_below(edges, random.random(out=draws))
         case Markov(transition=transition):
             columns = np.ascontiguousarray(np.cumsum(transition, axis=1)[:, :-1].T)
             edges = np.cumsum(process.stationary())[:-1, None]
             while True:
-                random.random(out=draws)
-                state = (draws >= edges).sum(axis=0, dtype=np.int16)
+                state = _count_below(edges, random.random(out=draws))
                 edges = columns.take(state, axis=1)
-                yield np.minimum(state, most)
+                yield np.minimum(state, np.int16(most))
+
+
+def _count_below(edges: Matrix, draws: Matrix) -> Counts:
+    passed = (draws >= edges).view(np.int8)
+    if len(passed) == 1:
+        return passed[0]
+    return np.add.reduce(passed, dtype=np.int8 if len(passed) < 128 else np.int16)

@@ -14,7 +14,7 @@ from ..files import claim_directory, write_csv
 from ..limits import MAX_GRID_POINTS, MAX_RUNS
 from ..scenario import Scenario, ScenarioSource, load_scenario
 from ..scenario.overrides import key_path
-from ..scenario.parts import Load
+from ..scenario.parts import Load, Markov
 from ..scenario.values import number, plain, whole
 from .block import Block, Outcome
 from .moments import Moments
@@ -108,9 +108,7 @@ def _simulate(
     dask: str | None,
     progress: Callable[[int, int], None],
 ) -> list[Outcome]:
-    # Large enough to hide numpy's cost per call, small enough to stay in cache and to share out.
-    # It depends on `runs` alone, and so do the numbers.
-    size = min(max(math.ceil(runs / 8), 500), 8192)
+    size = min(_block_size(scenario, runs) for scenario in scenarios)
     starts = range(0, runs, size)
     blocks = (
         Block(scenario, index, min(size, runs - start))
@@ -125,6 +123,17 @@ def _simulate(
             totals[done // len(starts)] += outcome
             progress(done + 1, count)
     return totals
+
+
+def _block_size(scenario: Scenario, runs: int) -> int:
+    """Large enough to hide numpy's cost per call, and small enough to share out and to hold.
+
+    The numbers depend on it, so it must never depend on the machine or the workers.
+    """
+    processor, model = scenario.processor, scenario.plant.model
+    levels = len(processor.transition) if isinstance(processor, Markov) else 0
+    width = model.states + model.inputs + levels + scenario.controller.size // 8
+    return max(min(math.ceil(runs / 4), 2**15, 2**19 // width), 250)
 
 
 def _row(outcome: Outcome) -> dict[str, Any]:

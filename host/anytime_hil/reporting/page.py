@@ -109,11 +109,12 @@ def _comparison(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
 def _run(record: Record, binned: Binned, title: str) -> str:
     summary = record.summary
     went_well, outcome = run_words.outcome(record)
+    style = "bad" if not went_well else "unsure" if summary.get("late") else "good"
     verdict, analysis = _stability(record)
     about = ". ".join(filter(None, [record.settings.get("description"), run_words.setup(record)]))
     parts = [
         f"<h1>{escape(title)}</h1><p>{escape(about)}.</p>",
-        _banner("good" if went_well else "bad", outcome, description_of(record)["error"] or ""),
+        _banner(style, outcome, description_of(record)["error"] or ""),
         verdict,
         _table(run_words.result_lines(summary)),
     ]

@@ -58,7 +58,8 @@ class Strip:
             low = max(math.log10(positive.min()), min(high - 12, math.log10(positive[0])))
         high = high if high - low > 1e-290 else low + 1
         self._low, self._high = low, high
-        for tick in ticks(low, high, max(self._height // 22, 2)):
+        marks = ticks(low, high, self._height // 22)
+        for tick in marks if len(marks) > 2 else ticks(low, high, self._height // 13):
             if tick == int(tick) or not (whole or self._log):
                 value = 10.0**tick if self._log else tick
                 y = float(self._y(np.array(value)))
@@ -103,7 +104,7 @@ class Strip:
         bottom, axis = TOP + self._height, []
         if period is not None:
             axis = [text(self._x(k), bottom + 16, f"{int(k):,}", "tick mid") for k in self._k_ticks]
-            if self._steps >= 10**4 and self._k_ticks[-1] == self._steps:
+            if self._steps >= 1000 and self._k_ticks[-1] == self._steps:
                 axis[-1] = text(WIDTH, bottom + 16, f"{self._steps:,}", "tick end")
             middle = (LEFT + WIDTH - RIGHT) / 2
             axis.append(text(middle, bottom + 32, f"step k, of {period:g} s each", "tick mid"))
@@ -134,7 +135,7 @@ def _points(x: Matrix, y: Matrix) -> list[str]:
 
 
 def histogram(title: str, shares: list[float]) -> str:
-    width, height, top = 440, 110, TOP + 10
+    width, height, top = 440, 110, TOP + 18
     pitch = min((width - 20) / len(shares), 70)
     parts = [text(10, TOP - 8, title, "title")]
     labelled = math.ceil(len(shares) / 12)

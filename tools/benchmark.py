@@ -1,0 +1,42 @@
+"""Measures each speed target beside its reference, in one run. docs/performance.md has the method.
+
+    python tools/benchmark.py [GROUP ...]
+"""
+
+import argparse
+import os
+import platform
+
+from benchmarks import board, link, montecarlo, payoff, scaling
+from pico_image import pinned_image
+
+GROUPS = {
+    "iteration": board.iteration,
+    "step": board.step,
+    "lockstep": link.lockstep,
+    "realtime": link.realtime,
+    "montecarlo": montecarlo.speed,
+    "cores": montecarlo.cores,
+    "scaling": scaling.tenfold,
+    "payoff": payoff.timed_scenario,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
+    chosen = parser.parse_args().groups or list(GROUPS)
+    if unknown := set(chosen) - set(GROUPS):
+        parser.error(f"unknown group {unknown.pop()}; choose from {', '.join(GROUPS)}")
+    os.environ.setdefault("ANYTIME_PICO_IMAGE", str(pinned_image()))
+
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}\n")
+    print("| what | ours | reference | result | target | met |\n|---|---|---|---|---|---|")
+    for name in chosen:
+        for row in GROUPS[name]():
+            met = {True: "yes", False: "**no**", None: ""}[row.met]
+            print(f"| {' | '.join([*row[:5], met])} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

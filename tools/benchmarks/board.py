@@ -1,0 +1,90 @@
+"""The firmware on the emulated Pico, in emulated time."""
+
+import json
+import struct
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import serial
+
+from anytime import DELIVERED, wire
+from anytime_hil import export_model, load_scenario, serve
+from anytime_hil.loop.arithmetic import Arithmetic
+
+from . import ON_TARGET, Row
+
+_STEPS = 31
+
+
+@contextmanager
+def _running(script: str) -> Iterator[serial.Serial]:
+    """Start `script` at the raw REPL, and give the console that it then has to itself."""
+    with serve("pico") as port, serial.serial_for_url(port, timeout=120) as console:
+        console.write(wire.frame(wire.message(wire.HELLO, 0)))
+        console.readline()
+        console.write(b"\x03")
+        console.read_until(b">>> ")
+        console.write(b"\x01")
+        console.read_until(b"CTRL-B to exit\r\n>")
+        console.write(script.encode() + b"\x04")
+        console.read_until(b"OK")
+        yield console
+
+
+def iteration() -> Iterator[Row]:
+    floating = load_scenario("batch-reactor", {"controller.buffer": 17})
+    fixed = load_scenario(floating, {"controller.arithmetic": "fixed"})
+    x, linear = list(floating.plant.x0 or ()), floating.plant.model.linear
+    assert linear is not None
+    script = f"""{(ON_TARGET / "iterations.py").read_text()}
+def generated(source):
+    names = dict()
+    exec(source, names)
+    return names["controller"]()
+import json
+print(json.dumps([
+    measure(Plain({linear.A.tolist()}, {linear.B.tolist()}, {linear.K.tolist()}), {x}),
+    measure(generated({export_model(fixed)!r}), {Arithmetic(fixed, "single", True).encode(x)}),
+    measure(generated({export_model(floating)!r}), {x}),
+]))
+"""
+    with _running(script) as console:
+        (plain_us, plain_bytes), in_fixed, in_float = json.loads(console.readline())
+    for name, (us, allocated), factor in [("fixed", in_fixed, 20), ("floating", in_float, 2)]:
+        yield Row(
+            f"one iteration of the batch reactor, {name} point",
+            f"{us:.1f} µs, {allocated:.0f} B",
+            f"{plain_us:.0f} µs, {plain_bytes:.0f} B",
+            f"{plain_us / us:.1f}× faster",
+            f"{factor}×" + ", 0 B" * (name == "fixed"),
+            plain_us / us >= factor and (allocated == 0 or name != "fixed"),
+        )
+
+
+def step() -> Iterator[Row]:
+    """A delivered sample with no iteration granted: all of a step but its iterations."""
+    arithmetic = Arithmetic(load_scenario("paper"), "single", viper=True)
+    model = "f = kappa = None"
+    setup = f"{json.dumps(arithmetic.settings | {'timing': None})}\n{model}".encode()
+    padding = struct.calcsize(wire.ANSWER_HEAD) - wire.HEAD_SIZE
+    script = f"{(ON_TARGET / 'steps.py').read_text()}\nmain(1, {_STEPS}, '<xI{padding}x2f')\n"
+    medians, sizes = [], set()
+    with _running(script) as console:
+        console.write(wire.frame(wire.message(wire.CONFIGURE, 1, setup)))
+        console.readline()
+        for _ in ("node", "echo"):
+            for k in range(_STEPS):
+                head = struct.pack(wire.STEP_HEAD, wire.STEP, k, DELIVERED, 0)
+                console.write(wire.frame(head + struct.pack("<2f", 1.5, -2.5)))
+                sizes.add(len(console.readline()))
+            medians.append(int(console.readline().split()[1]))
+    assert len(sizes) == 1, "node and echo must answer with frames of one size"
+    ours, echo = medians
+    yield Row(
+        "the firmware's step without its iterations",
+        f"{ours} µs",
+        f"{echo} µs",
+        f"{ours / echo:.2f}× the time",
+        "at most 1.5×",
+        ours / echo <= 1.5,
+    )

@@ -1,0 +1,44 @@
+"""Time and peak memory of whole commands, at a usual size and at ten times that."""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+
+from . import Row
+
+_COMMANDS = {
+    "run paper --out {out} --set steps={size}": 30_000,
+    "simulate paper --out {out} --set steps={size}": 100_000,
+    "sweep paper --workers 1 --runs {size}": 200_000,
+}
+
+
+def tenfold() -> Iterator[Row]:
+    for command, size in _COMMANDS.items():
+        trials = [(*_cost(command, size), *_cost(command, 10 * size)) for _ in range(3)]
+        small_s, small_mb, large_s, large_mb = map(statistics.median, zip(*trials, strict=True))
+        time_ratio, memory_ratio = large_s / small_s, large_mb / small_mb
+        yield Row(
+            f"`{command.split()[0]}` at {10 * size:,}, beside {size:,}",
+            f"{large_s:.1f} s, {large_mb:.0f} MB",
+            f"{small_s:.1f} s, {small_mb:.0f} MB",
+            f"{time_ratio:.1f}× time, {memory_ratio:.2f}× memory",
+            "at most 11×, flat",
+            time_ratio <= 11 and memory_ratio <= 1.1,
+        )
+
+
+def _cost(command: str, size: int) -> tuple[float, float]:
+    with tempfile.TemporaryDirectory() as out:
+        arguments = [word.format(out=out, size=size) for word in command.split()]
+        began = time.perf_counter()
+        quiet = subprocess.DEVNULL
+        line = [sys.executable, "-m", "anytime_hil", *arguments]
+        with subprocess.Popen(line, stdout=quiet, stderr=quiet) as process:
+            _, status, usage = os.wait4(process.pid, 0)
+        assert status == 0, f"`anytime {' '.join(arguments)}` failed"
+        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)

@@ -1,0 +1,50 @@
+"""Times the handling of each line on the console: by the node, and by a bare checksummed echo."""
+
+import select
+import sys
+from binascii import a2b_base64, b2a_base64, crc32
+from struct import pack, unpack_from
+from time import ticks_diff, ticks_us
+
+from anytime.node import Node
+from anytime.wire import MAX_LINE
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+
+readline = sys.stdin.buffer.readline  # type: ignore[attr-defined]
+write = sys.stdout.buffer.write  # type: ignore[attr-defined]
+
+
+def echo(reply_format: str) -> "Callable[[bytes], None]":
+    """Check and unpack a step's frame, and send its last two numbers back in an answer's."""
+
+    def receive(line: bytes) -> None:
+        raw = a2b_base64(line)
+        if crc32(raw) == 0x2144DF1C:
+            k, x1, x2 = unpack_from("<xI3x2f", raw)
+            reply = pack(reply_format, k, x1, x2)
+            write(b"~" + b2a_base64(reply + pack("<I", crc32(reply))))
+
+    return receive
+
+
+def time_lines(receive: "Callable[[bytes], None]", count: int) -> int:
+    """The median microseconds from a line's arrival until it has been dealt with."""
+    console = select.poll()
+    console.register(sys.stdin, select.POLLIN)
+    times = []
+    for _ in range(count):
+        console.poll()
+        began = ticks_us()
+        receive(readline(MAX_LINE))
+        times.append(ticks_diff(ticks_us(), began))
+    return sorted(times)[count // 2]
+
+
+def main(requests: int, count: int, reply_format: str) -> None:
+    node = Node(write)
+    time_lines(node.receive, requests)
+    print("node", time_lines(node.receive, count))
+    print("echo", time_lines(echo(reply_format), count))
