@@ -1,6 +1,6 @@
 """Measures each speed target beside its reference, in one run. docs/performance.md has the method.
 
-    python tools/benchmark.py [GROUP ...]
+python tools/benchmark.py [GROUP ...]
 """
 
 import argparse

@@ -39,10 +39,15 @@ _MAX_TRACEBACK = 1000
 
 def serve() -> None:
     """Answer requests until Ctrl-C, which leaves the board at its REPL."""
-    readline = sys.stdin.buffer.readline  # type: ignore[attr-defined]
+    console = sys.stdin.buffer  # type: ignore[attr-defined]
+    readinto, readline = console.readinto, console.readline
     receive = Node(sys.stdout.buffer.write).receive  # type: ignore[attr-defined]
-    while line := readline(MAX_LINE):
-        receive(line)
+    byte, mark = bytearray(1), MARK[0]
+    # Between frames, read a byte at a time. Ctrl-C is only raised once a read returns, and until
+    # then readline would eat what mpremote sends next.
+    while readinto(byte):
+        if byte[0] == mark:
+            receive(readline(MAX_LINE))
 
 
 class Node:
@@ -61,7 +66,7 @@ class Node:
     def receive(self, line: bytes) -> None:
         request = unframe(line)
         if request is None:
-            self._reject(line)
+            self._reject()
             return
         self._complained = False
         if request == self._request:  # a retry: answer again, but never act twice
@@ -80,8 +85,8 @@ class Node:
         if self._rest:
             self._rest()
 
-    def _reject(self, line: bytes) -> None:
-        if self._session and MARK in line:
+    def _reject(self) -> None:
+        if self._session:
             self._bad_frames += 1
             # Once per stretch of garbage: output that nobody reads stalls a board.
             if not self._complained:

@@ -7,8 +7,8 @@ A message is a kind, a 32-bit number and a body. A reply repeats the number of i
 for a step that number is k.
 """
 
-from builtins import len  # as a global, a board finds it sooner
 from binascii import a2b_base64, b2a_base64, crc32
+from builtins import len  # as a global, a board finds it sooner
 from struct import calcsize, pack
 
 PROTOCOL = 1

@@ -24,7 +24,9 @@ def speed() -> Iterator[Row]:
     )
     what, rate = "Monte Carlo steps, one core, beside", f"{ours / 1e6:.1f} M/s"
     faster, share = ours / nlsys, ours / draws
-    yield Row(f"{what} `nlsys`", rate, f"{nlsys / 1e3:.1f} k/s", f"{faster:.0f}×", "200×", faster >= 200)
+    yield Row(
+        f"{what} `nlsys`", rate, f"{nlsys / 1e3:.1f} k/s", f"{faster:.0f}×", "200×", faster >= 200
+    )
     figures = f"{draws / 1e6:.1f} M/s", f"{share:.2f}×", "at least 0.6×"
     yield Row(f"{what} the draws alone", rate, *figures, share >= 0.6)
 

@@ -10,8 +10,8 @@ from . import Row
 def timed_scenario() -> Iterator[Row]:
     for arithmetic in ("float", "fixed"):
         scenario = load_scenario("busy-pico", {"controller.arithmetic": arithmetic})
-        record = run(scenario, target="pico")
-        # The channel is known exactly, so only the p_j are left to the measurement.
+        # Deliver every sample, so that every step measures N; then judge at the link's real q.
+        record = run(load_scenario(scenario, {"channel.q": 1}), target="pico")
         verdict = certify(record, q=scenario.settings["channel"]["q"])
         bound = (verdict.measured or {}).get("mean_square_radius_bound") or float("nan")
         yield Row(

@@ -41,4 +41,6 @@ def _cost(command: str, size: int) -> tuple[float, float]:
         with subprocess.Popen(line, stdout=quiet, stderr=quiet) as process:
             _, status, usage = os.wait4(process.pid, 0)
         assert status == 0, f"`anytime {' '.join(arguments)}` failed"
-        return time.perf_counter() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+        return time.perf_counter() - began, usage.ru_maxrss / (
+            1e6 if sys.platform == "darwin" else 1e3
+        )

@@ -13,6 +13,7 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
 readline = sys.stdin.buffer.readline  # type: ignore[attr-defined]
 write = sys.stdout.buffer.write  # type: ignore[attr-defined]
 
@@ -30,14 +31,16 @@ def echo(reply_format: str) -> "Callable[[bytes], None]":
     return receive
 
 
-def time_lines(receive: "Callable[[bytes], None]", count: int) -> int:
+def time_lines(receive: "Callable[[bytes], None]", count: int, seeks_mark: bool) -> int:
     """The median microseconds from a line's arrival until it has been dealt with."""
     console = select.poll()
     console.register(sys.stdin, select.POLLIN)
-    times = []
+    times, byte = [], bytearray(1)
     for _ in range(count):
         console.poll()
         began = ticks_us()
+        if seeks_mark:
+            readinto(byte)
         receive(readline(MAX_LINE))
         times.append(ticks_diff(ticks_us(), began))
     return sorted(times)[count // 2]
@@ -45,6 +48,6 @@ def time_lines(receive: "Callable[[bytes], None]", count: int) -> int:
 
 def main(requests: int, count: int, reply_format: str) -> None:
     node = Node(write)
-    time_lines(node.receive, requests)
-    print("node", time_lines(node.receive, count))
-    print("echo", time_lines(echo(reply_format), count))
+    time_lines(node.receive, requests, True)
+    print("node", time_lines(node.receive, count, True))
+    print("echo", time_lines(echo(reply_format), count, False))

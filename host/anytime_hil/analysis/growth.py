@@ -107,7 +107,9 @@ def _of_linear(problem: Problem, linear: Linear, score: Score) -> Growth:
     )
 
 
-def _of_model_file(model: Model, sampled: Sampled, alpha: float | None, rho: float | None) -> Growth:
+def _of_model_file(
+    model: Model, sampled: Sampled, alpha: float | None, rho: float | None
+) -> Growth:
     found = {"alpha": sampled.alpha, "rho": sampled.rho}
     claims = {
         "alpha": model.alpha if alpha is None else alpha,

@@ -12,7 +12,7 @@ from typing import Any
 from ..errors import TargetError
 from ..link.connection import Connection
 from ..link.handshake import greet
-from ..link.port import open_port
+from ..link.port import Port, open_port
 from ..resources import FIRMWARE_MAIN
 from . import boards, bundle
 from .mpremote import NoRepl, mpremote
@@ -20,7 +20,7 @@ from .mpremote import NoRepl, mpremote
 _OLDEST = [1, 17]  # f-strings
 _DESCRIBE_TIMEOUT_S = 25.0
 _COPY_TIMEOUT_S = 300.0  # an emulated board takes its time
-_REBOOT_S = 15.0
+_REBOOT_S = 30.0
 
 
 @dataclass(frozen=True)
@@ -52,8 +52,8 @@ def flash(
     if port is None or port == "auto":
         port = boards.only_connected_board().port
     plugged = next((found for found in boards.connected_boards() if found.port == port), None)
-    with open_port(port):  # mpremote says "failed to access" for all that can go wrong here
-        pass
+    with open_port(port) as opened:  # mpremote says "failed to access" for all that fails here
+        _interrupt(opened)
 
     say(f"Looking for MicroPython on {port}")
     about = _describe(port, [named] if named else plugged.profiles if plugged else [])
@@ -80,6 +80,14 @@ def flash(
         time.sleep(1.0)  # for the old port to go away
     port, target = _confirm(port, plugged.serial_number if plugged else None)
     return Flashed(port, *identity, True, precompiled, target, tuple(notes))
+
+
+def _interrupt(port: Port) -> None:
+    """Stop what runs now. A program that reads its console can eat mpremote's own attempt."""
+    port.write(b"\r\x03")
+    heard, give_up_at = b"", time.monotonic() + 2.0
+    while b">>> " not in heard and time.monotonic() < give_up_at:
+        heard = heard[-4:] + port.read(0.1)
 
 
 def _describe(port: str, likely: list[boards.Profile]) -> dict[str, Any]:
@@ -114,7 +122,7 @@ def _install(port: str, precompile: bool) -> tuple[bool, str | None]:
         result = mpremote(
             port,
             ["exec", "prepare()"],
-            ["cp", "-r", "anytime", "main.py", f":{bundle.HOME}/staging/"],
+            ["cp", "-r", "-f", "anytime", "main.py", f":{bundle.HOME}/staging/"],
             ["exec", f"install({checksums!r})"],
             timeout_s=_COPY_TIMEOUT_S,
             cwd=files,
@@ -154,7 +162,7 @@ def _confirm(port: str, serial_number: str | None) -> tuple[str, dict[str, Any]]
             port = port if port in same or len(same) != 1 else same[0]
         try:
             with open_port(port) as opened:
-                return port, greet(Connection(opened), _REBOOT_S)
+                return port, greet(Connection(opened), _REBOOT_S, rescue=False)
         except TargetError as error:
             if time.monotonic() > give_up_at:
                 raise TargetError(f"the files are in place, but after the reset {error}") from None

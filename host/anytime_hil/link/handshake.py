@@ -10,7 +10,8 @@ from ..errors import TargetError
 from .connection import Connection, number_of
 
 PATIENCE_S = 6.0  # half of it is still longer than an ESP32 takes to boot when its port opens
-_REPEAT_S = 0.25
+_START_PATIENCE_S = 30.0  # once the board has shown that it is alive
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 1.0
 
 # Ctrl-C stops whatever runs, and Ctrl-B leaves the raw REPL. Only sent to a board that is silent.
 _TO_REPL = b"\r\x03\x03\x02"
@@ -21,21 +22,29 @@ _START = (
 )
 
 
-def greet(connection: Connection, patience_s: float = PATIENCE_S) -> dict[str, Any]:
-    """What the target says about itself. Any run that it was in is over."""
+def greet(
+    connection: Connection, patience_s: float = PATIENCE_S, *, rescue: bool = True
+) -> dict[str, Any]:
+    """What the target says about itself. Any run that it was in is over.
+
+    With `rescue`, a silent board is interrupted, and one at the REPL is asked to start the firmware.
+    """
     name = connection.port.name
     hello = connection.request(wire.HELLO)
     began = repeat_at = perf_counter()
-    give_up_at = began + patience_s
+    give_up_at, pause_s = began + patience_s, _FIRST_PAUSE_S
     interrupted = started = False
     while (now := perf_counter()) < give_up_at:
         if now >= repeat_at:
             connection.send(hello, lead=b"\n")
-            repeat_at = now + _REPEAT_S * (4 if started else 1)
+            repeat_at, pause_s = now + pause_s, min(1.5 * pause_s, _LONGEST_PAUSE_S)
         for reply in connection.receive(repeat_at - now):
             if reply[0] == wire.OK and number_of(reply) == number_of(hello):
                 connection.bad_frames = 0  # what came before was not this run's
+                connection.stray_text.clear()
                 return _compatible(json.loads(wire.body(reply)), name)
+        if not rescue:
+            continue
 
         heard = "\n".join(connection.stray_text)
         if started and "ImportError" in heard:
@@ -46,11 +55,12 @@ def greet(connection: Connection, patience_s: float = PATIENCE_S) -> dict[str, A
         if not started and (b">>> " in connection.unfinished_line() or ">>>" in heard):
             connection.stray_text.clear()
             connection.port.write(_START)
-            started = True
-            give_up_at, repeat_at = now + patience_s, now + 2 * _REPEAT_S
+            started, give_up_at = True, now + _START_PATIENCE_S
         elif not (interrupted or started) and now > began + patience_s / 2:
             connection.port.write(_TO_REPL)
             interrupted = True
+            # A slow board may yet answer the old greeting, and only then meet the Ctrl-C.
+            hello, repeat_at = connection.request(wire.HELLO), now
 
     if started:
         raise TargetError(

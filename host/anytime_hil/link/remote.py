@@ -19,12 +19,12 @@ from ..models.model import Vector
 from ..scenario.parts import Load, Scenario
 from .connection import Connection, Refusal, Silence
 from .faults import Saboteur
-from .handshake import greet
+from .handshake import PATIENCE_S, greet
 from .port import Port
 
 log = logging.getLogger(__name__)
 
-_PATIENCE_S = 5.0
+_STEP_PATIENCE_S = 5.0
 _STEP_HEAD = Struct(wire.STEP_HEAD)
 _ANSWER_FIELDS = 8
 
@@ -48,8 +48,11 @@ class RemoteController:
         self._scenario = scenario
         self._timed = isinstance(scenario.processor, Load)
         self._busy_s = 2 * scenario.period * slowdown if self._timed else 0.0
-        self.patience_s = scenario.link.timeout or _PATIENCE_S * slowdown**0.25 + self._busy_s
-        self.target = greet(self.connection, max(self.patience_s, 6.0))
+        began = perf_counter()
+        self.target = greet(self.connection, PATIENCE_S * slowdown**0.25)
+        # A target that was slow to greet, such as an emulator behind --port, is slow throughout.
+        slack_s = min(3 * (perf_counter() - began), 15.0) + self._busy_s
+        self.patience_s = scenario.link.timeout or _STEP_PATIENCE_S * slowdown**0.25 + slack_s
         self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
         model, code = scenario.plant.model, self.arithmetic.code
         self._sample = Struct(wire.sample_format(model.states, code))
@@ -66,7 +69,7 @@ class RemoteController:
         if self.arithmetic.fixed and not self.target["viper"]:
             log.warning("this target has no native emitter, so fixed point runs as bytecode")
         body = f"{json.dumps(settings)}\n{self.arithmetic.source}".encode()
-        self._ask(wire.CONFIGURE, body, "while loading the model", extra_s=len(body) / 1000)
+        self._ask(wire.CONFIGURE, body, "while loading the model", extra_s=min(len(body) / 200, 30))
 
         if share := scenario.link.faults:
             kinds, random = scenario.link.fault_kinds, luck.stream(scenario.seed, luck.FAULTS)

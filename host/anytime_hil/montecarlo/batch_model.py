@@ -52,7 +52,11 @@ class OnArrays:
     """The model's own code, with a whole array of runs in the place of each float."""
 
     def __init__(self, model: Model) -> None:
-        own = {"min": _across(min, np.minimum), "max": _across(max, np.maximum), "__import__": _import}
+        own = {
+            "min": _across(min, np.minimum),
+            "max": _across(max, np.maximum),
+            "__import__": _import,
+        }
         self._names = model.load(__builtins__=vars(builtins) | own)
 
     def f(self, x: Matrix, u: Matrix) -> Matrix:

@@ -170,7 +170,9 @@ def _squares(x: Matrix) -> Matrix:
     return total
 
 
-def _values(process: Process, most: int, runs: int, random: np.random.Generator) -> Iterator[Counts]:
+def _values(
+    process: Process, most: int, runs: int, random: np.random.Generator
+) -> Iterator[Counts]:
     """For each step, every run's value, capped at `most`."""
     draws = np.empty(runs)
     match process:

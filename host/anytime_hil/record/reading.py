@@ -127,7 +127,18 @@ def load_record(directory: Record | str | os.PathLike[str]) -> Record:
 
 def _check_shape(record: Record) -> None:
     description = description_of(record)
-    for key in ("name", "status", "summary", "realtime", "started", "version", "error", "target", "actual", "sampled"):
+    for key in (
+        "name",
+        "status",
+        "summary",
+        "realtime",
+        "started",
+        "version",
+        "error",
+        "target",
+        "actual",
+        "sampled",
+    ):
         if key not in description:
             raise KeyError(key)
     actual_of(record)

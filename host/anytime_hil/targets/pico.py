@@ -13,6 +13,9 @@ from pathlib import Path
 from ..errors import InputError, TargetError
 from ..files import read_bytes
 from ..install.bundle import stage
+from ..link.connection import Connection
+from ..link.handshake import greet
+from ..link.port import open_port
 from .choice import Target
 from .process import VirtualBoard, child
 
@@ -20,6 +23,7 @@ IMAGE_NAME = "RPI_PICO-20250415-v1.25.0.uf2"
 IMAGE_SHA256 = "e0c40eacf1afc550a6add74888c48bb981b28788a6d75a62a0e2444e997b9864"
 IMAGE_URL = f"https://micropython.org/resources/firmware/{IMAGE_NAME}"
 _MAX_IMAGE_BYTES = 8 << 20
+_BOOT_PATIENCE_S = 90.0
 
 
 @contextmanager
@@ -44,6 +48,9 @@ def emulated_pico(target: Target, *, blank: bool = False) -> Iterator[VirtualBoa
             if not port:
                 process.wait()
                 raise TargetError(f"{board.death()}; is {image} MicroPython for RPI_PICO?")
+            if not blank:  # booting takes seconds here, and a client should not have to know
+                with board.explaining_its_death(), open_port(port) as console:
+                    greet(Connection(console), _BOOT_PATIENCE_S, rescue=False)
             yield board
 
 

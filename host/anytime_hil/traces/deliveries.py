@@ -75,12 +75,11 @@ def _choose(table: Table, meaning: str | None) -> Column:
 
 
 def _meaning(table: Table, column: Column) -> str:
-    if not _holds_flags(column):
-        if column.share(math.inf) <= 0.5 or _mostly_rises(column):
-            return "sequence" if column.share(math.inf) > 0.5 else "delivered"
-        if not column.words & _SEQUENCE:
-            return "delivered"  # and the first value that is no flag is refused by its line
+    if column.words & _SEQUENCE and column.share(1) < 1:
         return "sequence"
+    if not _holds_flags(column):
+        # If it is no counter either, the first value that is not a flag is refused by its line.
+        return "sequence" if column.share(math.inf) > 0.5 and _mostly_rises(column) else "delivered"
     if meaning := _named_meaning(column):
         return meaning
     # A heading of several words over the only column is a title.

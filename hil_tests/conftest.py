@@ -1,0 +1,62 @@
+import json
+import signal
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import settings
+
+from anytime_hil.cli import main
+from support import ROOT
+
+pytest.register_assert_rewrite("loop_suite")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+_SLOWEST_FIRST = ["test_flash.py", "test_pico.py", "test_packaging.py"]
+
+
+def pytest_collection_modifyitems(items):
+    """Start the long tests at once, so that parallel workers finish together."""
+    order = {name: place for place, name in enumerate(_SLOWEST_FIRST)}
+    items.sort(key=lambda item: order.get(item.path.name, len(order)))
+
+
+@pytest.fixture(scope="session")
+def pico_image():
+    """A missing image or emulator fails the tests that need it. It never skips them."""
+    fetch = [sys.executable, ROOT / "tools" / "pico_image.py"]
+    return subprocess.run(fetch, check=True, stdout=subprocess.PIPE, text=True).stdout.strip()
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+    @property
+    def json(self):
+        def refuse(constant):
+            raise AssertionError(f"{constant} is not strict JSON")
+
+        return json.loads(self.out, parse_constant=refuse)
+
+
+@pytest.fixture
+def anytime(capsys, monkeypatch, tmp_path):
+    """The command line, in this process and in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    on_sigterm = signal.getsignal(signal.SIGTERM)
+
+    def command(*arguments):
+        try:
+            status = main([str(argument) for argument in arguments])
+        except SystemExit as stop:
+            status = stop.code
+        return Outcome(status, *capsys.readouterr())
+
+    yield command
+    signal.signal(signal.SIGTERM, on_sigterm)
