@@ -1,4 +1,4 @@
-"""The docs say what is so: their commands run, their links lead somewhere, their lists are whole."""
+"""The docs: their commands run, their links lead somewhere, and their lists are whole."""
 
 import os
 import re

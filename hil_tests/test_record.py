@@ -113,7 +113,8 @@ def test_replay_needs_the_folder_alone_and_only_replay_runs_its_code(anytime, tm
     inputs.mkdir()
     (inputs / "link.csv").write_text("1\n0\n1\n")
     source = f"open({str(witness)!r}, 'w').close()\nalpha, rho = 1, 0.5\n"
-    source += "def f(x, u): return [x[0] + u[0]]\ndef kappa(x): return [-x[0] / 2]\nV = lambda x: abs(x[0])"
+    source += "def f(x, u): return [x[0] + u[0]]\ndef kappa(x): return [-x[0] / 2]\n"
+    source += "def V(x): return abs(x[0])\n"
     scenario = write_model(inputs, source, noise=0.1) | {"steps": 200, "sensor": {"noise": 0.1}}
     simulate(scenario | {"channel": {"trace": inputs / "link.csv", "repeat": True}}, out="a")
     shutil.rmtree(inputs)

@@ -39,7 +39,8 @@ while controller.iterate():
 cost = saved
 
 outputs = []
-period = timed.Period(lambda: outputs.append([now - began, controller.output()[0]]), 1000, 400, False)
+send = lambda: outputs.append([now - began, controller.output()[0]])
+period = timed.Period(send, 1000, 400, False)
 began = now
 period.start(burst_at, burst)
 controller.begin(1, [50])

@@ -39,9 +39,9 @@ _MAX_TRACEBACK = 1000
 
 def serve() -> None:
     """Answer requests until Ctrl-C, which leaves the board at its REPL."""
-    console = sys.stdin.buffer  # type: ignore[attr-defined]
+    console = sys.stdin.buffer
     readinto, readline = console.readinto, console.readline
-    receive = Node(sys.stdout.buffer.write).receive  # type: ignore[attr-defined]
+    receive = Node(sys.stdout.buffer.write).receive
     byte, mark = bytearray(1), MARK[0]
     # Between frames, read a byte at a time. Ctrl-C is only raised once a read returns, and until
     # then readline would eat what mpremote sends next.

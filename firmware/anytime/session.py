@@ -43,7 +43,7 @@ class Session:
             self._period = Period(self._send_output, *timing)
             self._sample_at += BURST_SIZE
         self._k = -1
-        self._began = 0
+        self._began = ticks_us()
         self._first_us = -1
         self._changed_k = 0  # the last step that replaced or emptied the buffer, and its N
         self._changed_n = 0

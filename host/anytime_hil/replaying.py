@@ -71,7 +71,7 @@ def replay(
 
 def _scenario_of(record: Record) -> Scenario:
     """Without what the folder does not hold or a replay does not need: traces, load and faults."""
-    settings = record.settings | {"link": {}}
+    settings: dict[str, Any] = record.settings | {"link": {}}
     for heading in ("channel", "processor"):
         if {"trace", "load"} & set(settings[heading]):
             settings[heading] = {}

@@ -13,9 +13,9 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
 
-readinto = sys.stdin.buffer.readinto  # type: ignore[attr-defined]
-readline = sys.stdin.buffer.readline  # type: ignore[attr-defined]
-write = sys.stdout.buffer.write  # type: ignore[attr-defined]
+readinto = sys.stdin.buffer.readinto
+readline = sys.stdin.buffer.readline
+write = sys.stdout.buffer.write
 
 
 def echo(reply_format: str) -> "Callable[[bytes], None]":

@@ -58,7 +58,8 @@ class Conditions:
         from scipy.interpolate import PchipInterpolator
 
         roots = np.array([0, 0.1, 0.2, 0.3, 0.4, 0.55, 0.7, 0.85, 1, 1.25, 1.5, 2, 3, 4])
-        found = [self.chain and radii.mean_radius(self.chain, math.exp(r * r), 1.0) for r in roots]
+        chain = self.chain
+        found = [radii.mean_radius(chain, math.exp(r * r), 1.0) if chain else None for r in roots]
         logs = [math.log(value) if value else r * r for value, r in zip(found, roots, strict=True)]
         table: Callable[[float], float] = PchipInterpolator(roots, logs)
         return table

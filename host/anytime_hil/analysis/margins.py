@@ -1,4 +1,4 @@
-"""How much worse the link, and how much smaller the buffer, may be with the loop still certified."""
+"""The worst link and the smallest buffer with which the loop is still certified."""
 
 from collections.abc import Callable
 from dataclasses import replace

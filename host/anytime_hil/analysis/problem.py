@@ -149,7 +149,7 @@ def _problem(
         algorithm=controller["algorithm"],
         buffer=controller["buffer"] if controller["algorithm"] == "a1" else 1,
         threshold=settings["sensor"]["threshold"],
-        x0=plant and plant.x0,
+        x0=plant.x0 if plant else None,
         noisy=bool(np.any(settings["sensor"].get("noise", 0)))
         or bool(plant and (any(plant.noise) or plant.disturbances)),
         fixed_point=controller["arithmetic"] == "fixed",

@@ -3,7 +3,7 @@
 import json
 import math
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -40,7 +40,7 @@ class Sampled:
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> "Sampled":
-        return Sampled(**data | {name: Extreme(**data[name]) for name in ("alpha", "rho")})
+        return replace(Sampled(**data), alpha=Extreme(**data["alpha"]), rho=Extreme(**data["rho"]))
 
 
 def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:

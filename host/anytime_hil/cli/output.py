@@ -82,7 +82,11 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
             from rich.console import Console
             from rich.progress import Progress
 
-            options = {"redirect_stdout": False, "redirect_stderr": False, "auto_refresh": False}
+            options: Any = {
+                "redirect_stdout": False,
+                "redirect_stderr": False,
+                "auto_refresh": False,
+            }
             bar = Progress(console=Console(stderr=True), transient=True, **options)
             task = bar.add_task(label)
             stack.callback(bar.stop)

@@ -42,7 +42,10 @@ def paper_figures(
     """Draw both figures into `out`. With `target` or `port`, add points run on the firmware."""
     folder = Path(out)
     claim_directory(folder, _FILES)
-    grid = {"controller.algorithm": list(_ALGORITHMS), "sensor.threshold": _THRESHOLDS}
+    grid: dict[str, Any] = {
+        "controller.algorithm": list(_ALGORITHMS),
+        "sensor.threshold": _THRESHOLDS,
+    }
     simulated = sweep("paper", grid, runs=runs, progress=progress).rows
     measured: Rows = []
     if target or port:
@@ -75,7 +78,8 @@ def _boundaries() -> Rows:
 
 
 def _on_firmware(target: Target, runs: int, progress: Progress) -> Rows:
-    rows, total = [], len(_ALGORITHMS) * len(_FIRMWARE_THRESHOLDS) * runs
+    rows: Rows = []
+    total = len(_ALGORITHMS) * len(_FIRMWARE_THRESHOLDS) * runs
     with connect(target) as port:
         for algorithm in _ALGORITHMS:
             base = load_scenario("paper", {"controller.algorithm": algorithm})
@@ -149,7 +153,8 @@ def _draw_cost(simulated: Rows, measured: Rows, path: Path) -> None:
                         text = f"d = {row['sensor.threshold']}"
                         axes.annotate(text, at, (4, 6), textcoords="offset points", color="#555")
             if rows := [row for row in measured if row["controller.algorithm"] == algorithm]:
-                name = f"{label} on the firmware ({rows[0]['platform']}, {rows[0]['runs']} runs, ±2 s.e.)"
+                how = f"{rows[0]['platform']}, {rows[0]['runs']} runs, ±2 s.e."
+                name = f"{label} on the firmware ({how})"
                 x, y, bars = (_field(rows, key) for key in ("utilization", "cost", "cost_se"))
                 axes.errorbar(x, y, 2 * bars, fmt="s", mfc="white", color=colour, label=name)
         axes.set_title(f"Cost against channel use at q = 0.4, from {simulated[0]['runs']:,} runs")

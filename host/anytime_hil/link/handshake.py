@@ -27,7 +27,7 @@ def greet(
 ) -> dict[str, Any]:
     """What the target says about itself. Any run that it was in is over.
 
-    With `rescue`, a silent board is interrupted, and one at the REPL is asked to start the firmware.
+    With `rescue`, a silent board is interrupted, and one at the REPL starts the firmware.
     """
     name = connection.port.name
     hello = connection.request(wire.HELLO)

@@ -118,7 +118,7 @@ class RemoteController:
     def finish(self) -> dict[str, int]:
         """Fetch the target's counters, which also shows that it lived to the end."""
         self._counters = self._ask(wire.STATUS, b"", "at the end of the run")
-        return self._counters
+        return dict(self._counters)
 
     def health(self) -> dict[str, Any]:
         connection = self.connection

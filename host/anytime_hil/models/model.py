@@ -3,7 +3,7 @@
 import math
 import traceback
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from ..errors import ModelError
 Vector = Sequence[float]
 Dynamics = Callable[[Vector, Vector], Vector]
 Law = Callable[[Vector], Vector]
-Matrix = NDArray[np.float64]
+Matrix = NDArray[Any]
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Model:
         if stored := data["linear"]:
             A, B, K = (np.array(stored[name], dtype=float) for name in "ABK")
             linear = Linear(A, B, K, tuple(stored["u_max"]) if stored["u_max"] else None)
-        return Model(**data | {"linear": linear})
+        return replace(Model(**data), linear=linear)
 
 
 def run_source(source: str, file: str, names: dict[str, Any]) -> dict[str, Any]:

@@ -194,6 +194,5 @@ def _values(
 
 def _count_below(edges: Matrix, draws: Matrix) -> Counts:
     passed = (draws >= edges).view(np.int8)
-    if len(passed) == 1:
-        return passed[0]
-    return np.add.reduce(passed, dtype=np.int8 if len(passed) < 128 else np.int16)
+    narrowest = np.int8 if len(passed) < 128 else np.int16
+    return np.asarray(passed[0] if len(passed) == 1 else np.add.reduce(passed, dtype=narrowest))

@@ -1,4 +1,4 @@
-"""The record of a run: all that analysis, replay and reports read. docs/record.md has its format."""
+"""The record of a run: all that analysis, replay and reports read. See docs/record.md."""
 
 from .reading import Record, load_record
 

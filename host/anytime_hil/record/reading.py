@@ -227,7 +227,7 @@ def read_steps(record: Record) -> Iterator[Step]:
     for chunk in read_chunks(record):
         for row in chunk.tolist():
             x = tuple(row[4:x_end])
-            counts = [int(value) for value in row[:4]]
+            k, beta, n, level = map(int, row[:4])
             timing: list[Any] = [int(value) for value in row[y_end:]]
             y = tuple(row[u_end:y_end]) or x
-            yield Step(*counts, x, tuple(row[x_end:u_end]), y, *timing)  # type: ignore[call-arg]
+            yield Step(k, beta, n, level, x, tuple(row[x_end:u_end]), y, *timing)

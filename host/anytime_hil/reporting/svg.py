@@ -7,6 +7,7 @@ output cannot follow the reader's light or dark theme.
 import math
 from collections.abc import Iterable
 from html import escape
+from typing import Any
 
 import numpy as np
 
@@ -120,8 +121,8 @@ class Strip:
                 f'<path class="bars {style}" stroke-width="{stroke:.2f}" d="{path}"/>'
             )
 
-    def _x(self, k: "float | Matrix") -> "Matrix":
-        return np.asarray(LEFT + (WIDTH - LEFT - RIGHT) * np.asarray(k) / self._steps)
+    def _x(self, k: Any) -> Any:
+        return LEFT + (WIDTH - LEFT - RIGHT) * k / self._steps
 
     def _y(self, values: Matrix) -> Matrix:
         if self._log:

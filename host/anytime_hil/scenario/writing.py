@@ -9,7 +9,7 @@ from .schema import Table
 
 def flatten(settings: Table, prefix: str = "") -> dict[str, Any]:
     """With dotted keys, as `--set` takes them."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         flat |= (
             flatten(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}

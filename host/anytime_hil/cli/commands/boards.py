@@ -2,6 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
+from typing import Any
 
 from ..output import Result, Rows, Text
 
@@ -13,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Result:
     from ...install.boards import connected_boards, profiles
 
-    connected = [
+    connected: list[dict[str, Any]] = [
         asdict(board) | {"profiles": [profile.name for profile in board.profiles]}
         for board in connected_boards()
     ]

@@ -31,7 +31,7 @@ def execute(args: Namespace) -> Result:
         "anytime run scenario.toml --out runs/first",
         "pytest",
     ]
-    blocks = [
+    blocks: list[Text | Rows] = [
         Text(f"Wrote into {args.folder}", "bold"),
         Rows(list(_FILES.items())),
         Text("Next", "bold"),
