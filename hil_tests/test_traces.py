@@ -48,6 +48,10 @@ def log(tmp_path):
         "time,fCnt,rssi\n100,7,-80\n130,10,-81\n140,11,-79\n",
         "seq\n254\n1\n2\n",
         "seq\n65533\n0\n1\n",
+        "seq,status\n1,ok\n2,LOST\n3,timeout\n4,OK\n5,ok\n",
+        "time,seq\n0.5,7\n0.8,10\n0.9,11\nTotal,28\n",
+        "time,lost\n[s],[-]\n0.1,0\n0.2,1\n0.3,1\n0.4,0\n0.5,0\n",
+        "Delivery log from the roof\n1\n0\n0\n1\n1\n",
     ],
 )
 def test_each_of_these_is_the_same_log(log, text):
@@ -64,6 +68,16 @@ def test_each_of_these_is_the_same_log(log, text):
         ),
         ("rx_a,rx_b\n0,1\n0,0\n1,0\n1,1\n0,1\n", "set channel.column", {"column": 2}),
         ("status\n0\n1\n1\n0\n0\n", "a delivery or a loss", {"meaning": "lost"}),
+        *[
+            (f"{heading}\n0\n1\n1\n0\n0\n", "a delivery or a loss", {"meaning": "lost"})
+            for heading in ("link_down", "rx_late", "Timed Out", "ack_pending", "丢包")
+        ],
+        *[
+            (f"{heading}\n7\n10\n11\n", "times, totals or the numbers", {"meaning": "sequence"})
+            for heading in ("lost_seq", "Dropped packets", "rx_count", "time_ms")
+        ],
+        ("node,seq\na,7\nb,10\na,11\n", "several senders", {"meaning": "sequence"}),
+        ("k,received\n1,1\n4,1\n5,1\n", "set channel.column", {"column": "k"}),
         ("seq,ok\n1,1\n4,1\n5,1\n", "set channel.column", {"column": "seq"}),
         ("seq\n998\n1\n2\n", "line 3: the number falls from 998 to 1", {"wrap": 1000}),
     ],
@@ -86,6 +100,10 @@ def test_an_ambiguous_log_asks_and_takes_the_answer(log, text, words, answer):
         ("k,ok\n0,1\n1,\n2,0\n3,1\n", "line 3"),
         ("seq\n500\n501\n502\n1\n2\n", "restarted"),
         ("seq\n1\n2\n999999999999\n", "the limit is"),
+        ("seq,rtt\n1,20\n2,\n3,\n4,25\n", "no gaps, so the losses may be in another"),
+        ("packet,received\n0,\n1,\n2,\n", "no gaps"),
+        ("seq,status\n1,ok\n2,what\n3,ok\n", "line 3: expected a word such as ok or lost"),
+        ("1\n\n\n1\n1\n", "some rows are blank"),
         ("PK\x03\x04", "spreadsheet"),
     ],
 )
@@ -142,6 +160,17 @@ def test_budgets(log, text):
 def test_a_budget_must_be_whole_iterations(log):
     with pytest.raises(InputError, match="line 2: expected a whole number"):
         read_budget(log("4\n-1\n2\n"))
+
+
+def test_an_index_is_not_taken_for_a_budget(log):
+    with pytest.raises(InputError, match="just counts up"):
+        read_budget(log("\n".join(map(str, range(50)))))
+
+
+def test_a_trace_that_changes_is_read_again(log):
+    for text in ("1 0 0", "0 1 0"):
+        record = simulate({"steps": 3, "plant": SCALAR, "channel": {"trace": log(text)}})
+        assert record.column("beta").tolist() == list(map(int, text.split()))
 
 
 def test_a_trace_can_repeat(log):

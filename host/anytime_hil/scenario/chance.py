@@ -1,23 +1,29 @@
 """Builds [channel] and [processor]: the two sources of missed samples."""
 
+import hashlib
+from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
-from ..limits import MAX_TIMED_PERIOD_S
+from ..files import read_bytes
+from ..limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
 from ..traces import read_budget, read_deliveries
 from .parts import Independent, Load, Markov, Process, Trace
 from .schema import ALTERNATIVES, Table
+
+Reader = Callable[..., NDArray[np.uint16]]
 
 
 def build_channel(table: Table, steps: int, folder: Path) -> Process:
     _require_one_way("channel", table)
     if "trace" in table:
-        deliveries = read_deliveries(
-            folder / table["trace"], table.get("column"), table.get("meaning"), table.get("wrap")
-        )
+        options = table.get("column"), table.get("meaning"), table.get("wrap")
+        deliveries = _read(read_deliveries, "channel", folder / table["trace"], *options)
         return _trace("channel", table, deliveries, steps)
     if "to_bad" in table:
         if "to_good" not in table:
@@ -34,7 +40,7 @@ def build_processor(settings: Table, buffer: int, folder: Path) -> Process | Loa
     table = settings["processor"]
     _require_one_way("processor", table)
     if "trace" in table:
-        budget = read_budget(folder / table["trace"], table.get("column"))
+        budget = _read(read_budget, "processor", folder / table["trace"], table.get("column"))
         return _trace("processor", table, budget, settings["steps"])
     if "load" in table:
         return _load(table, settings["period"])
@@ -56,6 +62,19 @@ def _require_one_way(heading: str, table: Table) -> None:
             raise InputError(f"{heading}.{key} needs {heading}.{group[0]} beside it")
     if len(used) > 1:
         raise InputError(f"{heading}.{given[0]} and {heading}.{given[1]} clash; keep one of them")
+
+
+def _read(reader: Reader, heading: str, path: Path, *options: Any) -> NDArray[np.uint16]:
+    """Every point of a sweep loads the scenario again, and they should share one parsed trace."""
+    digest = hashlib.sha256(read_bytes(path, f"{heading}.trace", MAX_TRACE_BYTES)).digest()
+    return _parsed(digest, reader, path, *options)
+
+
+@lru_cache(maxsize=4)
+def _parsed(_digest: bytes, reader: Reader, path: Path, *options: Any) -> NDArray[np.uint16]:
+    values = reader(path, *options)
+    values.flags.writeable = False
+    return values
 
 
 def _trace(heading: str, table: Table, values: NDArray[np.uint16], steps: int) -> Trace:

@@ -11,6 +11,7 @@ from ..limits import MAX_BUFFER
 from .table import Column, read_table
 
 _NAMES = {"n", "budget", "granted", "grant", "grants", "iterations", "iteration", "iters"}
+_LONGEST_RAMP = 20  # rows; a longer one is taken for an index or a clock
 
 
 def read_budget(path: Path, column: str | int | None = None) -> NDArray[np.uint16]:
@@ -19,6 +20,10 @@ def read_budget(path: Path, column: str | int | None = None) -> NDArray[np.uint1
         candidates = [table.column(column)]
     elif len(table.columns) == 1:
         candidates = table.columns
+        if len(table.lines) > _LONGEST_RAMP and _counts_rows(candidates[0]):
+            raise table.error(
+                "its only column just counts up; if that is N, set processor.column = 1"
+            )
     else:
         counts = [c for c in table.columns if c.share(math.inf) > 0.5 and not _counts_rows(c)]
         candidates = [c for c in counts if c.words & _NAMES] or counts

@@ -16,6 +16,8 @@ _TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar", "
 _FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso", "onwaar")
 _WORDS = dict.fromkeys(_TRUE, 1) | dict.fromkeys(_FALSE, 0)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
+_UNIT = re.compile(r"|-|[muµ]?s|dBm?|%|\(.*\)|\[.*\]")
+_FOOTER = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|count):?", re.IGNORECASE)
 _SAMPLE = 200  # rows that decide the layout
 
 Row = tuple[int, list[str]]  # line number, cells
@@ -49,8 +51,16 @@ class Column:
 
     @cached_property
     def words(self) -> set[str]:
-        spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name)
-        return {*re.findall(r"[a-z]+", spaced.lower()), re.sub(r"[^a-z]", "", self.name.lower())}
+        """The heading's words, and all of them run together: `fCnt` is f, cnt and fcnt."""
+        return {*self._split_name(), "".join(self._split_name())}
+
+    @cached_property
+    def separate_words(self) -> set[str]:
+        """Without single letters, which only tell columns apart."""
+        return {word for word in self._split_name() if len(word) > 1}
+
+    def _split_name(self) -> list[str]:
+        return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).lower())
 
     @cached_property
     def values(self) -> list[int | float | None]:
@@ -115,7 +125,12 @@ def read_table(path: Path, heading: str) -> Table:
     start = _first_data_row(rows)
     if start is None:
         raise InputError(f"{heading}.trace: {path} has no rows of numbers")
-    header, rows = rows[start - 1][1] if start else [], rows[start:]
+    above, rows = [cells for _, cells in rows[:start]], rows[start:]
+    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
+        above.pop()
+    header = above[-1] if above else []
+    while len(rows) > 1 and _FOOTER.fullmatch(rows[-1][1][0]):
+        rows.pop()
     if len(rows) == 1 and len(rows[0][1]) > 1 and len(header) != len(rows[0][1]):
         rows = [(rows[0][0], [cell]) for cell in rows[0][1]]  # a row vector, as MATLAB saves one
 
@@ -124,7 +139,9 @@ def read_table(path: Path, heading: str) -> Table:
         header = []  # a title, not a header
     if header:
         rows = [row for row in rows if row[1] != header]  # logs joined end to end repeat it
-        width = len(header) if len(header) > width > 1 else width
+        # Over one bare column, several cells are a title with a comma in it.
+        if width > 1 or text.split("\n")[rows[0][0] - 1].rstrip(" \r").endswith(tuple(",;\t|")):
+            width = len(header)
     table = Table(path, heading, [line for line, _ in rows], [])
     for row, (_, cells) in enumerate(rows):
         if len(cells) > width == 1:
