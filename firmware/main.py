@@ -2,6 +2,9 @@
 import sys
 
 sys.path.insert(0, "anytime-hil")
+for name in list(sys.modules):  # boot.py may have imported the library, which has no node
+    if name.split(".")[0] == "anytime":
+        del sys.modules[name]
 
 from anytime.node import serve
 

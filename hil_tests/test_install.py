@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pytest
 import serial.tools.list_ports
 
-from anytime_hil import serve
+from anytime_hil import Target, run, serve
 from anytime_hil.install import boards, bundle
+from anytime_hil.targets.unix import unix_port
 from support import ROOT, micropython
 
 ON_BOARD = (ROOT / "host/anytime_hil/install/on_board.py").read_text()
@@ -102,11 +103,28 @@ def test_a_damaged_copy_replaces_nothing(tmp_path):
 def test_a_main_written_after_the_flash_survives_too(tmp_path):
     board = Board(tmp_path, OWN)
     board.flash()
-    (board.root / "main.py").write_bytes(OUR_MAIN + b"# edited")
+    (board.root / "main.py").write_bytes(b"newer")
     board.flash()
     assert board.remove()["kept"] == ["main.before-anytime.py"]
-    assert board.files()["main.py"] == OUR_MAIN + b"# edited"
-    assert board.files()["main.before-anytime.py"] == b"mine"
+    assert board.files() == OWN | {"main.py": b"newer", "main.before-anytime.py": b"mine"}
+
+
+@pytest.mark.parametrize("flash_again", [False, True])
+def test_an_edited_launcher_is_kept_but_the_users_own_main_returns(tmp_path, flash_again):
+    board, edited = Board(tmp_path, OWN), OUR_MAIN + b"# edited"
+    board.flash()
+    (board.root / "main.py").write_bytes(edited)
+    if flash_again:
+        board.flash()
+    board.remove()
+    assert board.files() == OWN | {"main.before-anytime-2.py": edited}
+    assert board.flash()["saved"] == "main.before-anytime-3.py"
+
+
+def test_the_firmware_starts_although_the_library_was_imported_first():
+    boot = "import sys\nsys.modules['anytime'] = sys.modules['anytime.fixed'] = sys\n"
+    with unix_port(Target(), main=boot + OUR_MAIN.decode()) as board:
+        assert run("paper", port=board.port).steps == 50
 
 
 def test_without_mpy_cross_the_firmware_goes_as_source(tmp_path, monkeypatch):

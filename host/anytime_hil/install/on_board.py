@@ -11,7 +11,7 @@ import sys
 HOME = "anytime-hil"
 STAGING = HOME + "/staging"
 OUR_MAIN = HOME + "/main.py"  # a copy of what we installed, to tell it from the user's edits
-SAVED = "main.before-anytime{}.py"
+SAVED = "main.before-anytime"
 
 
 def answer(**values: object) -> None:
@@ -47,15 +47,37 @@ def checksum(path: str) -> "int | None":
     return crc
 
 
-def saved_name(number: int) -> str:
-    return SAVED.format("-" + str(number) if number > 1 else "")
+def age_order(name: str) -> "tuple[int, str]":
+    return len(name), name
 
 
-def saved_count() -> int:
-    count = 0
-    while exists(saved_name(count + 1)):
-        count += 1
-    return count
+def is_saved(name: str) -> bool:
+    number = name[len(SAVED) + 1 : -3]
+    return name == SAVED + ".py" or (number.isdigit() and name == SAVED + "-" + number + ".py")
+
+
+def saved_names() -> "list[str]":
+    """Oldest first."""
+    return sorted([name for name in os.listdir() if is_saved(name)], key=age_order)
+
+
+def set_main_aside() -> str:
+    newest = (saved_names() or [""])[-1]
+    number, name = 1, SAVED + ".py"
+    while age_order(name) <= age_order(newest):
+        number += 1
+        name = SAVED + "-" + str(number) + ".py"
+    os.rename("main.py", name)
+    return name
+
+
+def starts_the_node(path: str) -> bool:
+    """Our main.py with the user's edits, which cannot run once the firmware is gone."""
+    with open(path, "rb") as file:
+        while line := file.readline(256):
+            if line.startswith(b"from anytime.node import"):
+                return True
+    return False
 
 
 def main_is_ours(shipped: int) -> bool:
@@ -88,8 +110,7 @@ def install(checksums: "dict[str, int]") -> None:
     if main_is_ours(checksums["main.py"]):
         os.remove("main.py")
     elif exists("main.py"):
-        saved = saved_name(saved_count() + 1)
-        os.rename("main.py", saved)
+        saved = set_main_aside()
 
     delete(HOME + "/anytime")
     os.rename(STAGING + "/anytime", HOME + "/anytime")
@@ -104,13 +125,16 @@ def remove(shipped: int) -> None:
     found = exists(HOME) or main_is_ours(shipped)
     if main_is_ours(shipped):
         os.remove("main.py")
+    elif found and exists("main.py") and starts_the_node("main.py"):
+        set_main_aside()
     restored = None
-    if found and saved_count() and not exists("main.py"):
-        restored = saved_name(saved_count())
+    own = [name for name in saved_names() if not starts_the_node(name)]
+    if found and own and not exists("main.py"):
+        restored = own[-1]
         os.rename(restored, "main.py")
     # Only what we put there. Anything else in the folder is the user's.
     for path in (STAGING, HOME + "/anytime", OUR_MAIN):
         delete(path)
     if exists(HOME) and not os.listdir(HOME):
         os.rmdir(HOME)
-    answer(found=found, restored=restored, kept=[saved_name(n + 1) for n in range(saved_count())])
+    answer(found=found, restored=restored, kept=saved_names())
