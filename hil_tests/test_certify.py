@@ -15,6 +15,7 @@ def f(x, u): return [1.2 * x[0] + 0.1 * sin(x[0]) + u[0]]
 def kappa(x): return [-0.8 * x[0]]
 def V(x): return abs(x[0])
 """
+STEADY_PUSH = {"kind": "step", "at": 0, "value": [1]}
 
 
 def status(certificate, name):
@@ -86,6 +87,43 @@ def test_instability_is_claimed_only_where_the_test_is_exact():
 def test_limited_inputs_make_the_verdict_local():
     c = certify({"plant": SCALAR | {"u_max": 1}})
     assert (c.verdict, status(c, "1")) == ("certified locally", "fails")
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"plant.u_max": 1, "sensor.threshold": 2}, "u_max is reached before the sensor"),
+        ({"plant.u_max": 0.5}, "u_max is already reached at plant.x0"),
+        ({"controller.arithmetic": "fixed", "controller.range": 0.9}, "range is already reached"),
+    ],
+)
+def test_a_limit_that_is_sure_to_be_reached_leaves_nothing_certified(changes, words):
+    c = certify({"plant": SCALAR}, overrides=changes)
+    assert (c.certified, words in c.reason, c.lowest_q) == (False, True, None)
+
+
+def test_flags_that_no_norm_can_meet_certify_nothing():
+    c = certify({"plant": SCALAR | {"A": 3, "K": 2.5}}, alpha=1.01, rho=0.5, q=0.3)
+    assert (c.certified, c.omega < 1, status(c, "4")) == (False, True, "fails")
+    assert c.refutations == [{"name": "alpha", "claimed": 1.01, "found": 3, "x": None}]
+
+
+def test_flags_that_the_models_own_v_refutes_are_noted_in_the_reason(tmp_path):
+    c = certify(write_model(tmp_path, DECLARING.format(alpha=1.3)), alpha=1.1, rho=0.5)
+    assert c.certified
+    assert "but alpha = 1.1 is refuted for the model's V" in c.reason
+
+
+@pytest.mark.parametrize("size", [1e20, 1e100, 1e200])
+def test_huge_matrices_get_a_verdict(size):
+    plant = {"A": [[0.5, size], [0, 0.5]], "B": [[0], [1]], "K": [[0, 0]]}
+    for each in (plant, SCALAR | {"A": size, "K": size}):
+        assert certify({"plant": each}, q=0.5).origin in (None, "verified")
+
+
+def test_a_buffer_that_is_never_filled_changes_nothing():
+    small, large = (certify("bursty-link", overrides={"controller.buffer": n}) for n in (20, 1000))
+    assert large.mean_square_radius == pytest.approx(small.mean_square_radius)
 
 
 def test_each_assumption_is_judged():
@@ -161,6 +199,19 @@ def test_bursts_and_a_markov_processor_are_found_and_fitted():
     bursts = measured["channel"]["to_bad"], measured["channel"]["to_good"]
     assert bursts == pytest.approx((0.1, 0.3), abs=0.02)
     np.testing.assert_allclose(measured["processor"]["transition"], transition, atol=0.03)
+
+
+def test_bursts_are_found_although_every_delivery_silences_the_sensor():
+    # A delivery puts x at 0, and the disturbance takes three steps to bring it past the threshold.
+    plant = {"A": 1, "B": 1, "K": 1, "x0": [3], "disturbance": [STEADY_PUSH]}
+    scenario = {"plant": plant, "sensor": {"threshold": 2.5}, "steps": 20_000}
+    record = simulate(scenario | {"channel": {"to_bad": 0.05, "to_good": 0.2}})
+    beta = record.column("beta")
+    assert (beta[1:][beta[:-1] == 1] == 2).all()
+    channel = certify(record).measured["channel"]
+    assert (channel["iid"], channel["to_good"]) == (False, pytest.approx(0.2, abs=0.02))
+    assert channel["to_bad"] > 0.05  # it cannot be seen, and errs on the safe side
+    assert certify(simulate(scenario | {"channel": {"q": 0.8}})).measured["channel"]["iid"]
 
 
 def test_too_little_data_says_so():

@@ -28,11 +28,11 @@ def test_each_kind_of_fault_is_rejected_counted_and_survived(kind):
 
 
 def test_what_a_model_prints_is_shown_and_harms_nothing(anytime, tmp_path):
-    source = "def f(x, u):\n    print('x is', x[0])\n    return [x[0] + u[0]]\n"
+    source = "def f(x, u):\n    print('x ~', x[0])\n    return [x[0] + u[0]]\n"
     source += "def kappa(x):\n    print('no newline', end='')\n    return [-x[0] / 2]\n"
     write_model(tmp_path, source)
     (tmp_path / "s.toml").write_text('steps = 3\n[plant]\nmodel = "model.py"\nx0 = [8]')
     summary = anytime("run", "s.toml", "--json").json
     assert summary["cost"] == (64 + 16 + 4) / 3
     assert summary["link"]["bad_frames"] == 0
-    assert any("x is 2.0" in line for line in summary["link"]["stray_text"])
+    assert any("x ~ 2.0" in line for line in summary["link"]["stray_text"])

@@ -88,6 +88,24 @@ def test_it_follows_floating_point(algorithm):
     np.testing.assert_allclose(trajectory(record), trajectory(simulate(floating)), atol=2e-3)
 
 
+@pytest.mark.parametrize(("algorithm", "expected"), [("hold", -0.6), ("a1", -0.3), ("baseline", 0)])
+def test_a_discarded_iteration_leaves_the_buffer_alone(tmp_path, algorithm, expected):
+    controller = {"arithmetic": "fixed", "range": 4, "algorithm": algorithm}
+    script = """
+c, outputs = controller(), []
+for _ in range(3):
+    c.begin(1, [FULL // 4])
+    while c.iterate():
+        pass
+    c.begin(1, [-FULL])
+    assert not c.iterate(lambda: False)
+    outputs.append(c.output()[0] * U_UNIT[0])
+print(json.dumps(outputs))
+"""
+    source = export_model({"plant": SCALAR, "controller": controller})
+    assert micropython(source + script, tmp_path) == pytest.approx([expected] * 3, abs=1e-4)
+
+
 def test_without_a_native_emitter_it_falls_back_and_says_so(caplog):
     scenario = load_scenario("batch-reactor", FIXED | {"steps": 50})
     with altered_firmware("from anytime import about; about.has_viper = lambda: False") as board:

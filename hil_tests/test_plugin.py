@@ -7,7 +7,11 @@ import pytest
 
 from anytime_hil import load_record, serve
 
-SUITE = """
+SUITE = """import pytest
+@pytest.fixture
+def checked(hil):
+    hil.run("paper").assert_cost_below(1)
+def test_fails_in_a_fixture(checked): pass
 def test_passes(hil):
     hil.run("paper").assert_stable(within=20).assert_cost_below(20).assert_matches_reference()
 def test_too_costly(hil):
@@ -39,7 +43,7 @@ def test_failures_are_explained_and_keep_their_record(project, tmp_path):
     for words in ("not below 1", "the loop diverged", "50 steps were late", "realtime=True"):
         assert words in output
     kept = tmp_path / "anytime-failures"
-    assert len(list(kept.glob("*/report.html"))) == 4
+    assert len(list(kept.glob("*/report.html"))) == 5
     assert load_record(kept / "test_too_costly").summary["target"]["kind"] == "port"
 
 

@@ -6,8 +6,9 @@ import time
 import numpy as np
 import pytest
 
-from anytime_hil import load_scenario, replay, run
-from support import write_model
+from anytime_hil import load_record, load_scenario, replay, run
+from anytime_hil.loop.backlog import Backlog
+from support import altered_firmware, write_model
 from transcription import PaperA1, paper_f, paper_kappa
 
 # x counts the steps, and u names the step that it was planned for. Step 5 takes far too long.
@@ -70,6 +71,42 @@ def test_a_lost_frame_is_a_lost_sample_and_the_buffer_stays_aligned(processor):
     assert record.summary["link"]["retries"] <= 10  # none for steps
     assert record.summary["reference"]["agrees"]
     assert replay(record).identical
+
+
+LOSES_STEP_1 = """
+from anytime.node import Node
+from anytime.wire import unframe
+receive = Node.receive
+Node.receive = lambda self, line: (unframe(line) or b"")[:3] == b"S\\1\\0" or receive(self, line)
+"""
+
+
+def test_one_lost_frame_does_not_end_a_run_whose_period_is_past_the_timeout():
+    scenario = load_scenario("paper", {"steps": 3, "period": 1.1, "link.timeout": 1})
+    with altered_firmware(LOSES_STEP_1) as board:
+        record = run(scenario, port=board.port, realtime=True)
+    assert (record.status, record.column("late")[1] > 0) == ("complete", True)
+
+
+def test_a_long_frame_that_was_lost_holds_the_next_back_for_a_few_round_trips_only():
+    backlog = Backlog(round_trip_s=0.001)
+    backlog.sent(200, now=1.0)
+    assert [backlog.has_room(200, now) for now in (1.002, 1.005)] == [False, True]
+    backlog.sent(200, now=1.005)
+    assert [backlog.has_room(200, now) for now in (1.010, 1.014)] == [False, True]
+    backlog.answered(bytes_sent_since=0)
+    assert backlog.has_room(200, now=1.006)
+
+
+def test_an_interrupted_run_is_checked_as_far_as_it_went(tmp_path):
+    def interrupt(done, _total):
+        if done == 10:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        run("paper", realtime=True, progress=interrupt, out=tmp_path)
+    summary = load_record(tmp_path).summary
+    assert summary["reference"]["steps"] == summary["steps"] >= 10
 
 
 def test_a_period_too_short_for_the_link_is_warned_of(caplog):

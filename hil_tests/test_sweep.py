@@ -176,6 +176,15 @@ def test_a_budget_names_the_best_threshold(anytime, tmp_path):
     assert anytime("sweep", "paper", *options, "--out", ".").status == 2
 
 
+@pytest.mark.parametrize(
+    ("q", "words"), [(0.5, "% of its runs diverge"), (0, "Every run diverges")]
+)
+def test_the_advice_owns_up_to_diverged_runs(anytime, tmp_path, q, words):
+    (tmp_path / "s.toml").write_text("[plant]\nA = 10\nB = 1\nK = 10\nx0 = [1]\ndiverges_at = 999")
+    options = ["--set", f"channel.q={q}", "--vary", "sensor.threshold=0,0.5", "--budget", 100]
+    assert words in " ".join(anytime("sweep", "s.toml", *options).out.split())
+
+
 def test_any_key_can_be_varied_and_text_stays_text(anytime, tmp_path):
     grid = ["processor.p=[0.5,0.5],[0,1]", "description==1+1,$x$", "controller.algorithm=a1,hold"]
     rows = anytime("sweep", "paper", "--vary", *grid, "--runs", 2, "--out", ".", "--json").json

@@ -93,6 +93,11 @@ def test_without_a_unix_port_the_error_says_what_still_works(anytime, monkeypatc
     assert anytime("simulate", "paper").status == 0
 
 
+def test_a_heap_too_small_for_the_firmware(anytime):
+    assert "at least 64k" in anytime("run", "paper", "--heap", "40k").err
+    assert anytime("run", "paper", "--heap", "64k").status == 0
+
+
 def test_a_file_that_is_no_pico_image(anytime, tmp_path):
     (tmp_path / "a.uf2").write_text("<html>")
     result = anytime("run", "paper", "--target", "pico", "--image", "a.uf2")

@@ -21,16 +21,10 @@ if TYPE_CHECKING:
 
 
 class FixedA1:
-    """The methods of `A1`, on scaled integers. With `hold` and a size of 1, it is `Hold`."""
+    """The methods of `A1`, on scaled integers."""
 
     def __init__(
-        self,
-        first: "Kernel",
-        following: "Kernel",
-        states: int,
-        inputs: int,
-        size: int,
-        hold: bool = False,
+        self, first: "Kernel", following: "Kernel", states: int, inputs: int, size: int
     ) -> None:
         self.size = size
         self.n = 0
@@ -38,7 +32,7 @@ class FixedA1:
         self._states = states
         self._words = array("i", bytearray(4 * (1 + states + inputs * size)))
         self._u = array("i", bytearray(4 * inputs))
-        self._shift = 0 if hold else 1
+        self._shift = 1
         self._allowed = 0  # iterations that this period may reach
         self._head = 0  # the buffer is slots _head to _end - 1
         self._end = 0
@@ -81,3 +75,23 @@ class FixedA1:
     def overflows(self) -> int:
         """How many predicted states left their range and were saturated."""
         return self._words[0]
+
+
+class FixedHold(FixedA1):
+    """`Hold` on scaled integers. Its input stays live, so two slots take turns."""
+
+    def __init__(self, first: "Kernel", states: int, inputs: int) -> None:
+        super().__init__(first, first, states, inputs, 2)
+        self.size = 1
+        self._shift = 0
+
+    def iterate(self, in_time: "Callable[[], bool] | None" = None) -> bool:
+        if not self._allowed:
+            return False
+        self._allowed = 0
+        spare = 1 - self._head
+        self._kernels[0](self._words, spare)
+        if in_time and not in_time():
+            return False
+        self._head, self._end, self.n = spare, spare + 1, 1
+        return True

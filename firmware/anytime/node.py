@@ -78,7 +78,7 @@ class Node:
                 self._reply = self._step(request)
             else:
                 self._reply = self._carry_out(request)
-        except Exception as error:  # not KeyboardInterrupt: Ctrl-C must reach the REPL
+        except (Exception, SystemExit) as error:  # but Ctrl-C must reach the REPL
             self._reply = self._abandon(request, error)
         self._request = request
         self._write(self._reply)
@@ -143,7 +143,7 @@ class Node:
         self._bad_frames = 0
         gc.collect()
 
-    def _abandon(self, request: bytes, error: Exception) -> bytes:
+    def _abandon(self, request: bytes, error: BaseException) -> bytes:
         self._end_run()  # first, to have memory for the report
         text = io.StringIO()
         sys.print_exception(error, text)

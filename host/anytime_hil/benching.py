@@ -41,9 +41,7 @@ def bench(
     emulated, size = chosen.name == "pico", loaded.controller.size
     x = World(loaded).x
     idle = Load(share=0.0, deadline=_ROOMY_PERIOD_S / 2)
-    timed = replace(
-        loaded, period=_ROOMY_PERIOD_S, processor=idle, link=replace(loaded.link, faults=0)
-    )
+    timed = replace(loaded, period=_ROOMY_PERIOD_S, processor=idle)
     with connect(chosen) as opened:
         remote = RemoteController(opened, timed, slowdown=chosen.slowdown)
         remote.configure(realtime=False)

@@ -28,9 +28,9 @@ U_UNIT = {u_unit!r}
 
 
 def controller():
-    from anytime.fixed import FixedA1
+    from anytime.fixed import {rule}
 
-    return FixedA1(first, following, states={states}, inputs={inputs}, size={size}, hold={hold})
+    return {rule}({arguments})
 """
 
 
@@ -44,8 +44,12 @@ def export_model(scenario: ScenarioSource, *, viper: bool = True) -> str:
     settings, algorithm = arithmetic.settings, loaded.controller.algorithm
     if fixed := arithmetic.fixed:
         units = {"x_unit": tuple(fixed.x_unit), "u_unit": tuple(fixed.u_unit)}
-        error, hold = max(fixed.error_bound()), algorithm == "hold"
-        tail = _FIXED.format(full=FULL, error=error, hold=hold, **units, **settings)
+        shape = "states={states}, inputs={inputs}".format(**settings)
+        rule, arguments = "FixedA1", f"first, following, {shape}, size={settings['size']}"
+        if algorithm == "hold":
+            rule, arguments = "FixedHold", f"first, {shape}"
+        error = max(fixed.error_bound())
+        tail = _FIXED.format(full=FULL, error=error, rule=rule, arguments=arguments, **units)
     else:
         sizes = "inputs={inputs}, size={size}" if algorithm == "a1" else "inputs={inputs}"
         tail = _FLOAT.format(rule=algorithm.capitalize(), sizes=sizes.format(**settings))

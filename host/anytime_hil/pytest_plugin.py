@@ -73,7 +73,7 @@ def pytest_runtest_makereport(
     item: pytest.Item,
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
-    if report.failed and report.when == "call" and _HIL in item.stash:
+    if report.failed and _HIL in item.stash:
         root = item.config.invocation_params.dir / item.config.getoption("anytime_keep")
         name = re.sub(r"[^\w.-]+", "_", item.name)[:100].strip("_.")
         kept = [_keep(folder, root, name) for folder in item.stash[_HIL].folders]

@@ -19,6 +19,7 @@ from .link.remote import RemoteController
 from .loop.arithmetic import Arithmetic
 from .loop.world import Offer, World
 from .models.model import Vector
+from .models.watchdog import watchdog
 from .record import Record, load_record
 from .record.format import Step
 from .record.reading import actual_of, description_of, model_of, read_steps
@@ -50,7 +51,8 @@ def replay(
     """Repeat a recorded run and find the first step that differs. This runs the record's model."""
     record, chosen = load_record(run), as_target(target, port)
     scenario = _scenario_of(record)
-    with connect(chosen) as opened:
+    files = scenario.plant.model.file, scenario.plant.actual.file
+    with connect(chosen) as opened, watchdog(*files):
         remote = RemoteController(opened, scenario, slowdown=chosen.slowdown)
         remote.configure(realtime=False)
         judge = _Judge(record, scenario, remote.arithmetic)

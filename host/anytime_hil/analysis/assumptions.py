@@ -11,13 +11,15 @@ from .problem import Known, Problem
 
 HOLDS, FAILS, NOT_CHECKED = "holds", "fails", "not checked"
 Finding = tuple[str, str]  # status, detail
+_NEVER_LOST = "no sample is ever lost; if that is not so, give --q or [channel]"
+_NEVER_PREEMPTED = "N never varies; if that is not so, give --p or [processor]"
 
 
 def review(problem: Problem, growth: Growth) -> list[dict[str, str]]:
     findings = {
         "1: the law shrinks V": _contraction(problem, growth),
-        "2: N is i.i.d.": _independence(problem.processor),
-        "3: losses are i.i.d.": _independence(problem.channel),
+        "2: N is i.i.d.": _independence(problem.processor, _NEVER_PREEMPTED),
+        "3: losses are i.i.d.": _independence(problem.channel, _NEVER_LOST),
         "4: open-loop growth is bounded": _claim(problem, growth, "alpha"),
         "5: the law is zero in the ball": _zero_in_ball(problem, growth),
         "no noise": _no_noise(problem),
@@ -43,11 +45,7 @@ def _contraction(problem: Problem, growth: Growth) -> Finding:
 def _claim(problem: Problem, growth: Growth, name: str) -> Finding:
     for found in growth.refutations:
         if found["name"] == name:
-            x = ", ".join(f"{value:.6g}" for value in found["x"])
-            return FAILS, (
-                f"{name} = {found['claimed']:g} is refuted for the model's V, "
-                f"which is multiplied by {found['found']:.6g} at x = ({x})"
-            )
+            return FAILS, refutation(found)
     if getattr(growth, name) is None:
         return NOT_CHECKED, f"{name} is not known"
     if growth.origin == "verified":
@@ -60,12 +58,24 @@ def _claim(problem: Problem, growth: Growth, name: str) -> Finding:
     return NOT_CHECKED, f"{name} is taken as {growth.origin}{unsampled}"
 
 
-def _independence(known: Known) -> Finding:
+def refutation(found: dict[str, Any]) -> str:
+    claim = f"{found['name']} = {found['claimed']:g}"
+    if found["x"] is None:
+        matrix = "A" if found["name"] == "alpha" else "A - B K"
+        return f"{claim} holds in no norm, as {matrix} has spectral radius {found['found']:.6g}"
+    x = ", ".join(f"{value:.6g}" for value in found["x"])
+    return (
+        f"{claim} is refuted for the model's V, "
+        f"which is multiplied by {found['found']:.6g} at x = ({x})"
+    )
+
+
+def _independence(known: Known, default: str) -> Finding:
     instead = "so the mean radius stands in for Γ and Ω"
     if isinstance(known, Markov):
         return FAILS, f"it is a Markov chain, {instead}"
     if not isinstance(known, Fit):
-        return HOLDS, "as stated"
+        return HOLDS, default if known.p[-1] == 1 else "as stated"
     if not known.independent:
         return FAILS, f"rejected (p = {known.p_value:.2g}); a Markov chain is fitted, {instead}"
     if known.samples < FEWEST_SAMPLES:
@@ -90,7 +100,7 @@ def _no_noise(problem: Problem) -> Finding:
 def _exact_model(problem: Problem) -> Finding:
     if problem.actual:
         return FAILS, "plant.actual differs from the model; only the mean-square radius covers that"
-    if problem.fixed_point:
+    if problem.state_range:
         return NOT_CHECKED, "fixed point rounds, and saturates outside controller.range"
     return (HOLDS, "as stated") if problem.model else (NOT_CHECKED, "no plant was given")
 

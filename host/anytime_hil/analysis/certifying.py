@@ -6,10 +6,10 @@ from typing import Any
 from . import assumptions, margins, theorems
 from .certificate import Certificate
 from .confidence import best_estimate, check_confidence, measurement, shares
-from .criteria import Conditions, Criteria, passes
-from .estimation import FEWEST_SAMPLES
+from .criteria import Conditions, Criteria
 from .growth import Growth, find_growth
 from .problem import Problem, Source, gather
+from .verdict import judge, saturation
 
 _FEWEST_DELTA_TERMS, _MOST_DELTA_TERMS = 20, 2000
 
@@ -45,7 +45,7 @@ def certify_problem(
     measured = measurement(problem, criteria, confidence)
     omega = criteria.omega(conditions)
     radii = criteria.mean_radius(conditions), criteria.mean_square_radius(conditions)
-    verdict, reason = _judge(problem, growth, criteria, omega, *radii, measured)
+    verdict, reason = judge(problem, growth, criteria, omega, *radii, measured)
 
     gamma = delta = None
     if conditions.q_and_p and problem.algorithm != "hold":
@@ -53,7 +53,7 @@ def certify_problem(
         if criteria.has_mean:
             gamma = theorems.gamma(growth.alpha or 0.0, growth.rho or 0.0, *conditions.q_and_p)
     lowest_q = smallest_buffer = None
-    if with_margins and (measured is None or measured["enough_data"]):
+    if with_margins and (measured is None or measured["enough_data"]) and not saturation(problem):
         lowest_q, smallest_buffer = _margins(problem, growth, conditions)
     has_bounds = criteria.has_mean and (growth.can_certify or growth.origin == "estimated")
     return Certificate(
@@ -109,84 +109,3 @@ def _margins(
     if problem.algorithm != "a1":
         return lowest, None
     return lowest, margins.smallest_buffer(conditions, certifies)
-
-
-def _judge(
-    problem: Problem,
-    growth: Growth,
-    criteria: Criteria,
-    omega: float | None,
-    mean_radius: float | None,
-    square_radius: float | None,
-    measured: dict[str, Any] | None,
-) -> tuple[str, str]:
-    name, in_mean = ("the mean radius", mean_radius) if omega is None else ("Ω", omega)
-    if measured and not measured["enough_data"]:
-        fits = {part: measured[part] for part in ("channel", "processor") if measured[part]}
-        part = min(fits, key=lambda part: fits[part]["samples"])
-        return "not certified", (
-            f"too little data: {fits[part]['samples']} samples of the {part}, and it takes at "
-            f"least {FEWEST_SAMPLES}; record a longer run"
-        )
-
-    sure_mean, sure_square, relation = in_mean, square_radius, "is {:.4g}"
-    if measured:
-        sure_mean = measured["mean_radius_bound" if omega is None else "omega_bound"]
-        sure_square = measured["mean_square_radius_bound"]
-        relation = f"is at most {{:.4g}} with {100 * measured['confidence']:g}% confidence"
-    limited = bool(problem.model and problem.model.limited)
-    exact = problem.threshold == 0 and not limited and not measured
-    square_fails = exact and square_radius is not None and square_radius > 1 + 1e-9
-
-    reasons = []
-    if criteria.mean_can_certify and passes(sure_mean):
-        basis = "" if growth.origin == "verified" else f", if the {growth.origin} α and ρ hold"
-        reasons.append(f"{name} {relation.format(sure_mean)}, so the mean of V is bounded{basis}")
-    if passes(sure_square):
-        reasons.append(
-            f"the mean-square radius {relation.format(sure_square)}, so E|x|² is bounded"
-        )
-    if reasons:
-        if square_fails:
-            reasons.append(f"but E|x|² is not, as the mean-square radius is {square_radius:.4g}")
-        if limited or problem.fixed_point:
-            limit = "the input stays within u_max" if limited else "the state stays in its range"
-            return "certified locally", "; ".join([*reasons, f"only while {limit}"])
-        return "certified", "; ".join(reasons)
-    if square_fails:
-        return "mean-square unstable", (
-            f"not certified, and the mean-square radius is {square_radius:.4g}; that test is "
-            "exact here, so E|x|² grows without bound"
-        )
-    if measured and (passes(square_radius) or (criteria.mean_can_certify and passes(in_mean))):
-        return (
-            "not certified",
-            "the estimate passes, but its confidence bound does not; measure more",
-        )
-    return "not certified", _why_not(problem, growth, name, in_mean, square_radius)
-
-
-def _why_not(
-    problem: Problem, growth: Growth, name: str, in_mean: float | None, square_radius: float | None
-) -> str:
-    if square_radius is not None:
-        return f"the mean-square radius is {square_radius:.4g}, not below 1"
-    if problem.algorithm == "hold":
-        return "the theorems do not cover `hold`, and the exact test needs a linear plant"
-    if problem.actual:
-        return "the theorems need an exact model, and plant.actual differs; try `anytime sweep`"
-    if growth.refutations and growth.origin != "given":
-        return f"sampling refutes the declared {growth.refutations[0]['name']}"
-    if growth.alpha is None or growth.rho is None:
-        return "α and ρ are not known; declare V, alpha and rho in the model, or give the flags"
-    if growth.rho >= 1:
-        return "the law does not shrink V everywhere; declare a V that it does in the model file"
-    if in_mean is None:
-        return "the chain of channel, processor and buffer is too large to analyse"
-    if growth.origin == "estimated" and passes(in_mean):
-        return (
-            f"{name} is {in_mean:.4g}, but only by estimates; declare V, alpha and rho to certify"
-        )
-    return (
-        f"{name} is {in_mean:.4g}, not below 1; the test is only sufficient, so the loop may work"
-    )

@@ -17,20 +17,26 @@ _SHUFFLES = 1999
 
 
 class Counter:
-    """Counts values, and pairs of values at consecutive steps, a block of steps at a time."""
+    """Counts values, and pairs of values at consecutive steps, a block of steps at a time.
+
+    The last row of `pairs` is for values after a gap. An event-triggered sensor may fall silent
+    after every delivery, and then only that row shows whether losses come in bursts.
+    """
 
     def __init__(self, most: int) -> None:
         self.singles = np.zeros(most + 1)
-        self.pairs = np.zeros((most + 1, most + 1))
-        self._last = UNSEEN
+        self.pairs = np.zeros((most + 2, most + 1))
+        self._last: int | None = None
 
     def add(self, values: NDArray[Any]) -> "Counter":
         size = len(self.singles)
-        block = np.append(self._last, np.minimum(values.astype(np.int64), size - 1))
-        seen = block != UNSEEN
-        self.singles += np.bincount(block[1:][seen[1:]], minlength=size)
-        codes = (block[:-1] * size + block[1:])[seen[:-1] & seen[1:]]
-        self.pairs += np.bincount(codes, minlength=size * size).reshape(size, size)
+        block = np.minimum(values.astype(np.int64), size - 1)
+        self.singles += np.bincount(block[block != UNSEEN], minlength=size)
+        if self._last is not None:
+            block = np.append(self._last, block)
+        rows = np.where(block[:-1] == UNSEEN, size, block[:-1])
+        codes = (rows * size + block[1:])[block[1:] != UNSEEN]
+        self.pairs += np.bincount(codes, minlength=self.pairs.size).reshape(self.pairs.shape)
         self._last = int(block[-1])
         return self
 
@@ -65,7 +71,10 @@ class Fit:
     def _counts(self) -> Matrix:
         if self.independent:
             return self.singles[None, :]
-        return np.where(self.pairs.any(axis=1, keepdims=True), self.pairs, self.singles)
+        pairs, after_gap = self.pairs[:-1], self.pairs[-1]
+        # For a value that nothing was seen to follow, the next one that was seen stands in.
+        stand_in = after_gap if after_gap.any() else self.singles
+        return np.where(pairs.any(axis=1, keepdims=True), pairs, stand_in)
 
     def _process(self, weights: Matrix) -> Independent | Markov:
         rows = weights / weights.sum(axis=1, keepdims=True)
@@ -78,11 +87,12 @@ def fit(counter: Counter) -> Fit:
 
 def _independence(pairs: Matrix) -> float:
     """Pearson's test on the table of pairs; by shuffling, where counts are too small for chi^2."""
-    seen = np.flatnonzero(pairs.sum(axis=0) + pairs.sum(axis=1))
+    seen = np.flatnonzero(pairs.sum(axis=0) + pairs[:-1].sum(axis=1))
     if len(seen) < 2:
         return 1.0
     starts = np.unique(np.linspace(0, len(seen), _TEST_GROUPS, endpoint=False).astype(int))
-    table = np.add.reduceat(np.add.reduceat(pairs[np.ix_(seen, seen)], starts), starts, axis=1)
+    table = np.vstack([np.add.reduceat(pairs[seen], starts), pairs[-1]])
+    table = np.add.reduceat(table[:, seen], starts, axis=1)
     table = table[table.any(axis=1)][:, table.any(axis=0)]
     if min(table.shape) < 2:
         return 1.0

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..models.model import Linear, Model
 from ..scenario.values import number
-from .lyapunov import Score, best_norm
+from .lyapunov import Score, best_norm, spectral_radius
 from .problem import Problem
 from .sampling import Sampled, sample_model
 
@@ -38,8 +38,12 @@ class Growth:
     @property
     def can_certify(self) -> bool:
         # Flags speak of some V, so the model file's V cannot refute them.
-        believed = self.origin == "declared" and not self.refutations
-        return self.contracts and (believed or self.origin in ("verified", "given"))
+        refuted = self.refutations if self.origin == "declared" else self.refuted_in_any_norm
+        return self.contracts and self.origin != "estimated" and not refuted
+
+    @property
+    def refuted_in_any_norm(self) -> list[dict[str, Any]]:
+        return [found for found in self.refutations if found["x"] is None]
 
 
 def find_growth(problem: Problem, alpha: float | None, rho: float | None, score: Score) -> Growth:
@@ -68,6 +72,8 @@ def find_growth(problem: Problem, alpha: float | None, rho: float | None, score:
 
     if alpha is not None or rho is not None:
         growth = _overridden(growth, alpha, rho)
+        if model.linear:
+            growth = replace(growth, refutations=_below_spectral_radii(model.linear, alpha, rho))
     if growth.alpha is not None and growth.rho is not None:
         growth = replace(growth, alpha=max(growth.alpha, growth.rho))
     return growth
@@ -88,6 +94,18 @@ def _overridden(growth: Growth, alpha: float | None, rho: float | None) -> Growt
     if growth.P and len(growth.P) > 1:  # the flags belong to a V that we do not know
         return replace(given, P=None, D=None, start=None)
     return given
+
+
+def _below_spectral_radii(
+    linear: Linear, alpha: float | None, rho: float | None
+) -> list[dict[str, Any]]:
+    """No norm of a matrix is less than its spectral radius."""
+    claims = [("alpha", alpha, linear.A), ("rho", rho, linear.A - linear.B @ linear.K)]
+    return [
+        {"name": name, "claimed": claim, "found": radius, "x": None}
+        for name, claim, matrix in claims
+        if claim is not None and (radius := spectral_radius(matrix)) > claim * _ROUNDING + 1e-6
+    ]
 
 
 def _of_linear(problem: Problem, linear: Linear, score: Score) -> Growth:

@@ -6,11 +6,12 @@ The largest singular value is not smooth, so it is softened, less and less.
 """
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import eigh, solve_discrete_lyapunov
+from scipy.linalg import LinAlgWarning, eigh, solve_discrete_lyapunov
 from scipy.optimize import minimize
 from scipy.special import softmax
 
@@ -20,6 +21,7 @@ Score = Callable[[float, float], float]  # of alpha and rho < 1; lower is better
 
 _SOFTNESS = (1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _WORST_CONDITION = 1e11  # of P; past it, rounding could falsify the check
+_LARGEST_ENTRY = 1e30  # of a matrix; past it, the products overflow
 _CONDITION_WEIGHT = 1e-6  # keeps P from running away where that would gain almost nothing
 
 
@@ -32,13 +34,21 @@ class QuadraticNorm:
     rho: float
 
 
+def spectral_radius(matrix: Matrix) -> float:
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
 def best_norm(linear: Linear, score: Score) -> QuadraticNorm | None:
     """None if A - B K does not contract, or only in a norm too skewed to verify."""
     A, closed = linear.A, linear.A - linear.B @ linear.K
-    radius = np.abs(np.linalg.eigvals(closed)).max()
-    if radius >= 1:
+    radius = spectral_radius(closed)
+    if radius >= 1 or max(abs(A).max(), abs(closed).max()) > _LARGEST_ENTRY:
         return None
-    start = solve_discrete_lyapunov(closed.T / ((1 + radius) / 2), np.eye(len(A)))
+    try:
+        with warnings.catch_warnings(action="ignore", category=LinAlgWarning):  # verified next
+            start = solve_discrete_lyapunov(closed.T / ((1 + radius) / 2), np.eye(len(A)))
+    except np.linalg.LinAlgError:
+        return None
     best = verified(linear, start)
     if best is None or len(A) == 1:
         return best

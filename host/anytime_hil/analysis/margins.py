@@ -7,6 +7,7 @@ import numpy as np
 
 from ..scenario.parts import Independent, Markov
 from .criteria import Conditions
+from .radii import most_iterations
 
 Certifies = Callable[[Conditions], bool]
 
@@ -46,7 +47,6 @@ def lowest_q(conditions: Conditions, certifies: Certifies) -> float | None:
 
 def smallest_buffer(conditions: Conditions, certifies: Certifies) -> int | None:
     """None if no buffer that the processor can fill is certified."""
-    processor = conditions.processor
-    longest = len(processor.p if isinstance(processor, Independent) else processor.transition) - 1
+    longest = most_iterations(conditions.processor)
     sizes = {*range(1, min(max(longest, 1), _MOST_BUFFERS_TRIED) + 1), conditions.buffer}
     return next((n for n in sorted(sizes) if certifies(replace(conditions, buffer=n))), None)

@@ -43,7 +43,7 @@ class Problem:
     threshold: float
     x0: tuple[float, ...] | None
     noisy: bool
-    fixed_point: bool
+    state_range: Any  # controller.range in fixed point, else None
     channel: Known
     processor: Known
     late_steps: int = 0
@@ -152,7 +152,7 @@ def _problem(
         x0=plant.x0 if plant else None,
         noisy=bool(np.any(settings["sensor"].get("noise", 0)))
         or bool(plant and (any(plant.noise) or plant.disturbances)),
-        fixed_point=controller["arithmetic"] == "fixed",
+        state_range=controller.get("range") if controller["arithmetic"] == "fixed" else None,
         channel=channel,
         processor=processor,
     )

@@ -38,6 +38,7 @@ class Chain:
 
 def chain(channel: Chance, processor: Chance, buffer: int) -> Chain | None:
     """None if it is too large to analyse."""
+    buffer = min(buffer, max(most_iterations(processor), 1))  # the rest is never filled
     links, grants = _by_outcome(channel, 1), _by_outcome(processor, buffer)
     hidden = links.shape[1] * grants.shape[1]
     if hidden**2 * (buffer + 1) > _MOST_TRANSITIONS:
@@ -51,6 +52,11 @@ def chain(channel: Chance, processor: Chance, buffer: int) -> Chain | None:
     down[:, 0], to_empty[:2, 0] = 0.0, 1.0
     parts = (fresh, sparse.kron(idle, down, "csr"), sparse.kron(idle, to_empty, "csr"))
     return Chain(*(sparse.csr_matrix(part.T) for part in parts))
+
+
+def most_iterations(processor: Chance) -> int:
+    shares = processor.p if isinstance(processor, Independent) else processor.stationary()
+    return int(np.flatnonzero(shares)[-1])
 
 
 def _by_outcome(process: Chance, most: int) -> Matrix:

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..errors import ModelError
-from ..models.model import Matrix, Model, Vector, blew_up
+from ..models.model import FAILURES, Matrix, Model, Vector, blew_up
+from ..models.watchdog import watchdog
 
 _POINTS = 3000
 _CLIMBS = 600
@@ -45,15 +46,16 @@ class Sampled:
 
 def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
     sampler = _Sampler(model, threshold)
-    return Sampled(
-        threshold,
-        sampler.has_V,
-        sampler.open_loop(),
-        sampler.closed_loop(),
-        sampler.ceiling(threshold),
-        sampler.V(x0) if x0 else sampler.mean_over_normal(),
-        sampler.law_is_zero_in_ball(),
-    )
+    with watchdog(model.file):
+        return Sampled(
+            threshold,
+            sampler.has_V,
+            sampler.open_loop(),
+            sampler.closed_loop(),
+            sampler.ceiling(threshold),
+            sampler.V(x0) if x0 else sampler.mean_over_normal(),
+            sampler.law_is_zero_in_ball(),
+        )
 
 
 class _Sampler:
@@ -72,8 +74,9 @@ class _Sampler:
             value = float(self._V(list(x)))
         except OverflowError:
             return math.inf
-        except Exception as error:
+        except FAILURES as error:
             raise self._model.fault(error) from error
+        self._model.refuse_nan("V", [value], x)
         if value < 0 or (value == 0 and any(x) and math.hypot(*x) > 1e-6):
             raise ModelError(f"{self._model.file}: V must be positive, and is {value} at {list(x)}")
         return value
@@ -103,7 +106,7 @@ class _Sampler:
         points = self._threshold * self._directions(200) * self._random.random((200, 1))
         try:
             return not any(any(self._names["kappa"](tuple(x))) for x in points.tolist())
-        except Exception as error:
+        except FAILURES as error:
             raise self._model.fault(error) from error
 
     def _directions(self, count: int) -> Matrix:
@@ -117,13 +120,14 @@ class _Sampler:
         def at(x: list[float]) -> Extreme:
             try:
                 following = tuple(self._names["f"](tuple(x), tuple(law(tuple(x)))))
-            except Exception as error:
+            except FAILURES as error:
                 if not blew_up(error, self._model.file):
                     fault = self._model.fault(error)
                     raise ModelError(f"{fault} (while sampling, at x = {x})") from error
                 return Extreme(math.inf, x)
-            ratio = self.V(following) / (self.V(x) or math.nan)
-            return Extreme(ratio if math.isfinite(sum(following)) else math.inf, x)
+            after = self.V(following)
+            finite = math.isfinite(sum(following)) and not math.isnan(after)
+            return Extreme(after / (self.V(x) or math.nan) if finite else math.inf, x)
 
         low = math.log10(least_norm) if least_norm else _DECADES[0]
         high = max(_DECADES[1], math.log10(self._threshold or 1) + 2)

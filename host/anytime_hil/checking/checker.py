@@ -8,7 +8,7 @@ from anytime import DELIVERED, LOST
 
 from ..loop.arithmetic import Arithmetic
 from ..loop.world import Offer, processor_luck
-from ..models.model import Vector, blew_up
+from ..models.model import FAILURES, Vector, blew_up
 from ..record.format import Step
 from ..scenario.parts import Load, Scenario
 from .reference import Reference, roll_out
@@ -53,7 +53,7 @@ class Checker:
         sample = to_single(step.y) if n and self._precision == "single" else step.y
         try:
             expected, level = self._float.step(beta, sample, n)
-        except Exception as error:
+        except FAILURES as error:
             if not blew_up(error, self._model.file):
                 raise self._model.fault(error) from error
             self._lost_track = True  # until the next plan
@@ -91,8 +91,8 @@ class Checker:
             plan = roll_out(
                 self._names["f"], self._names["kappa"], offer.y, offer.granted or self._size
             )
-            return not all(abs(value) < _LARGEST[self._precision] for u in plan for value in u)
-        except Exception as error:
+            return any(abs(value) >= _LARGEST[self._precision] for u in plan for value in u)
+        except FAILURES as error:
             return blew_up(error, self._model.file)
 
     def _differ(self, step: Step, what: str, got: Any, expected: Any) -> bool:

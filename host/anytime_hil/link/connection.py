@@ -1,6 +1,7 @@
 """Messages over a port: framing, counting what is damaged, and asking until answered."""
 
 import json
+import re
 import secrets
 from binascii import crc32
 from collections import deque
@@ -18,6 +19,8 @@ from .port import Port
 from .retry import RetryTimer
 
 _PART_BYTES = wire.MAX_REQUEST - wire.HEAD_SIZE - 4
+# A model may print the mark too. A damaged frame has a long run of base64, or is a stub of one.
+_FRAME_LIKE = re.compile(rb"[A-Za-z0-9+/]{12}|^(~[A-Za-z0-9+/]*)+$")
 
 
 class Silence(TargetError):
@@ -82,7 +85,7 @@ class Connection:
 
     def _note_noise(self, line: bytes, intact: bool) -> None:
         before, mark, _ = line.rpartition(wire.MARK) if intact else (line, b"", b"")
-        if wire.MARK in before:
+        if wire.MARK in before and _FRAME_LIKE.search(before):
             self.bad_frames += 1
             self._damage_seen = self._damage_seen or not mark
         elif text := before.decode(errors="replace").strip():

@@ -18,6 +18,7 @@ _TO_REPL = b"\r\x03\x03\x02"
 # mpremote and Thonny leave a board at the REPL, where one line starts our firmware if it is there.
 _START = (
     b"\rimport sys; sys.path.insert(0, 'anytime-hil'); "
+    b"_ = 'anytime.node' in sys.modules or sys.modules.clear(); "  # in case `anytime` is mip's
     b"__import__('anytime.node', None, None, ['serve']).serve()\r"
 )
 
@@ -40,7 +41,7 @@ def greet(
             repeat_at, pause_s = now + pause_s, min(1.5 * pause_s, _LONGEST_PAUSE_S)
         for reply in connection.receive(repeat_at - now):
             if reply[0] == wire.OK and number_of(reply) == number_of(hello):
-                connection.bad_frames = 0  # what came before was not this run's
+                connection.bad_frames = connection.stray_lines = 0  # those were not this run's
                 connection.stray_text.clear()
                 return _compatible(json.loads(wire.body(reply)), name)
         if not rescue:
@@ -70,7 +71,8 @@ def greet(
     said = f" It last said: {connection.stray_text[-1]!r}." if connection.stray_text else ""
     raise TargetError(
         f"the device on {name} never answered in {patience_s:g} s.{said} Check that this is the "
-        f"board's port, press its reset button, or install with `anytime flash --port {name}`"
+        "board's port, reset it (or restart `anytime serve`), or install with "
+        f"`anytime flash --port {name}`"
     )
 
 

@@ -71,6 +71,8 @@ class RemoteController:
         body = f"{json.dumps(settings)}\n{self.arithmetic.source}".encode()
         self._ask(wire.CONFIGURE, body, "while loading the model", extra_s=min(len(body) / 200, 30))
 
+    def start_faults(self) -> None:
+        scenario = self._scenario
         if share := scenario.link.faults:
             kinds, random = scenario.link.fault_kinds, luck.stream(scenario.seed, luck.FAULTS)
             self.connection.saboteurs = (
@@ -101,14 +103,17 @@ class RemoteController:
             raise self.explain(trouble, f"at step {offer.k}") from None
         return self.answer(reply), int(latency_s * 1e6)
 
-    def round_trip_s(self, tries: int = 9) -> float:
-        """The median time for as many bytes as a step has to go and come back."""
+    def ping(self, when: str) -> None:
+        """Have as many bytes as a step has go and come back, to no effect."""
         step_bytes = _STEP_HEAD.size + self._sample.size + self._answer.size
         padding = bytes(min(max(step_bytes - 16, 0), wire.MAX_REQUEST - 16))
+        self._ask(wire.PART, pack("<I", 0) + padding, when)
+
+    def round_trip_s(self, tries: int = 9) -> float:
         times = []
         for _ in range(tries):
             began = perf_counter()
-            self._ask(wire.PART, pack("<I", 0) + padding, "before the run")
+            self.ping("before the run")
             times.append(perf_counter() - began)
         return statistics.median(times)
 
@@ -168,7 +173,9 @@ class RemoteController:
 
     def _model_error(self, traceback: str, when: str) -> ModelError:
         lines = re.findall(r'File "model", line (\d+)', traceback)
-        place = self._scenario.plant.model.file + (f", line {lines[-1]}" if lines else "")
         cause = traceback.strip().splitlines()[-1].strip()
         hint = "; a model may only use what MicroPython has" if "ImportError" in cause else ""
-        return ModelError(f"{place}: {cause} (on the target, {when}){hint}")
+        model, problem = self._scenario.plant.model, f"{cause} (on the target, {when}){hint}"
+        if lines:
+            return ModelError(f"{model.file}, line {lines[-1]}: {problem}")
+        return model.bad_result(problem)

@@ -7,7 +7,7 @@ from anytime import DELIVERED
 from anytime.factory import make_controller
 
 from ..link.remote import Answer
-from ..models.model import blew_up, run_source
+from ..models.model import FAILURES, blew_up, run_source
 from ..scenario.parts import Scenario
 from .arithmetic import Arithmetic
 from .world import Offer
@@ -29,7 +29,7 @@ class LocalController:
             while controller.n < offer.granted and controller.iterate():
                 pass
             u = self.arithmetic.decode(tuple(map(float, controller.output())))
-        except Exception as error:
+        except FAILURES as error:
             if blew_up(error, self._model.file):
                 raise OverflowError from error
             raise self._model.fault(error) from error

@@ -4,6 +4,7 @@ Step k starts at t0 + k * period. Its input must arrive before step k + 1 starts
 actuator falls back, and the answer is only ever used to complete the record.
 """
 
+import logging
 import os
 from collections import deque
 from collections.abc import Callable
@@ -19,10 +20,13 @@ from ..models.model import Vector
 from ..record.format import LATE_HOST, LATE_TARGET, ON_TIME, Step
 from ..record.summary import Spread
 from ..scenario.parts import Scenario
+from .backlog import Backlog
 from .world import Offer, World
 
+log = logging.getLogger(__name__)
+
 _SPIN_S = 0.001  # poll for this long before a deadline: waking from a sleep is too imprecise
-_PROBE_S = 0.1  # how often to try a target that has stopped answering
+_CONVINCING_SILENCE = 20  # unanswered periods; fewer may just be lost frames
 _LAST_WAIT_S = 0.5  # for answers still under way when the run ends
 
 _yield_processor = getattr(os, "sched_yield", lambda: None)
@@ -56,8 +60,7 @@ class RealtimeLoop:
         self._keep = keep
         self._open: deque[_OpenStep] = deque()
         self._newest: Answer | None = None
-        self._in_flight = 0  # bytes sent since the newest step that was answered
-        self._last_sent_at = 0.0
+        self._backlog = Backlog(_checked_round_trip(remote, scenario.period))
         self._unanswered_since: float | None = None
         self._level = 0
         self._jitter = Spread()
@@ -104,21 +107,24 @@ class RealtimeLoop:
             self._overruns += 1
 
         if self._unanswered_since and now - self._unanswered_since > self._remote.patience_s:
-            name, patience = self._remote.connection.port.name, self._remote.patience_s
-            silence = Silence(f"no answer from {name} for {patience:.3g} s")
-            raise self._remote.explain(silence, f"at step {offer.k}")
+            self._require_life(now - self._unanswered_since, f"at step {offer.k}")
 
         # A frame for a period that is over, or for a board whose buffer is full, only adds delay.
         connection = self._remote.connection
         messages = connection.split(self._remote.request(offer))
-        size = len(wire.frame(messages[0]))
-        has_room = self._in_flight + size <= wire.MAX_LINE or now > self._last_sent_at + _PROBE_S
-        if now < end and has_room:
+        if now < end and self._backlog.has_room(len(wire.frame(messages[0])), now):
             step.bytes_sent = sum(connection.send(message) for message in messages)
-            self._in_flight += step.bytes_sent
-            self._last_sent_at = now
+            self._backlog.sent(step.bytes_sent, now)
             self._unanswered_since = self._unanswered_since or now
         return step
+
+    def _require_life(self, silent_s: float, when: str) -> None:
+        remote = self._remote
+        if silent_s > _CONVINCING_SILENCE * self._scenario.period:
+            name = remote.connection.port.name
+            raise remote.explain(Silence(f"no answer from {name} for {silent_s:.3g} s"), when)
+        remote.ping(when)
+        self._unanswered_since = None
 
     def _listen(self, until: float) -> bool:
         """Take in what arrives next. False once `until` has passed."""
@@ -139,11 +145,9 @@ class RealtimeLoop:
         if self._newest and _order(answer) <= _order(self._newest):
             return  # a repeat
         self._newest = answer
-        self._in_flight = 0
+        self._backlog.answered(sum(s.bytes_sent for s in self._open if s.offer.k > answer.k))
         for step in self._open:
-            if step.offer.k > answer.k:
-                self._in_flight += step.bytes_sent
-            elif step.offer.k == answer.k:
+            if step.offer.k == answer.k:
                 step.answer = answer
                 step.answered_at = step.answered_at or now
             elif step.offer.k == answer.changed_k and (
@@ -185,3 +189,15 @@ class RealtimeLoop:
 
 def _order(answer: Answer) -> tuple[int, bool]:
     return answer.k, answer.kind == wire.DONE
+
+
+def _checked_round_trip(remote: RemoteController, period: float) -> float:
+    round_trip = remote.round_trip_s()
+    if round_trip > 0.8 * period:
+        log.warning(
+            "the period of %.3g ms is too short for this link, whose round trip takes %.3g ms; "
+            "expect late steps. Lengthen the period, or run in lockstep",
+            period * 1e3,
+            round_trip * 1e3,
+        )
+    return round_trip

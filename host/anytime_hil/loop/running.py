@@ -1,6 +1,5 @@
 """`run` and `simulate`: one closed loop from start to record."""
 
-import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +10,7 @@ from ..checking.checker import Checker
 from ..errors import AnytimeError, InputError, ModelError
 from ..files import refuse_overwrite
 from ..link.remote import RemoteController
+from ..models.watchdog import watchdog
 from ..record import Record
 from ..record.format import REPORT_FILE, Step
 from ..record.reading import read_steps
@@ -23,8 +23,6 @@ from .local import LocalController
 from .lockstep import run_lockstep
 from .realtime import RealtimeLoop
 from .world import World
-
-log = logging.getLogger(__name__)
 
 Progress = Callable[[int, int], None]  # called with the work done and the work in all
 Folder = str | os.PathLike[str]
@@ -59,8 +57,6 @@ def run_on(
     with connect(target) as port:
         remote = RemoteController(port, scenario, slowdown=target.slowdown)
         remote.configure(realtime=realtime)
-        if realtime:
-            _warn_if_too_fast(remote, scenario.period)
         described = remote.target | {"kind": target.kind}
         recorder = Recorder(scenario, out, described, realtime)
         return _Run(scenario, world, remote, recorder, progress).to_the_end(realtime, out)
@@ -88,17 +84,6 @@ def _unused_folder(out: Folder | None) -> Path | None:
     return Path(out)
 
 
-def _warn_if_too_fast(remote: RemoteController, period: float) -> None:
-    round_trip = remote.round_trip_s()
-    if round_trip > 0.8 * period:
-        log.warning(
-            "the period of %.3g ms is too short for this link, whose round trip takes %.3g ms; "
-            "expect late steps. Lengthen the period, or run in lockstep",
-            period * 1e3,
-            round_trip * 1e3,
-        )
-
-
 class _Run:
     def __init__(
         self,
@@ -122,7 +107,8 @@ class _Run:
 
     def to_the_end(self, realtime: bool, out: Path | None) -> Record:
         status, error = "failed", None
-        with self._interrupts:
+        plant = self._scenario.plant
+        with self._interrupts, watchdog(plant.model.file, plant.actual.file):
             try:
                 self._close_the_loop(realtime)
                 status = "diverged" if self._world.diverged else "complete"
@@ -163,6 +149,9 @@ class _Run:
             if realtime and self._remote:
                 self._check_as_we_go = False  # a slow check would make the host overrun
                 self._realtime = RealtimeLoop(world, self._remote, self._scenario, self._keep)
+            if self._remote:
+                self._remote.start_faults()
+            if self._realtime:
                 self._realtime.run()
             else:
                 run_lockstep(world, self._controller, self._scenario.steps, self._keep)
@@ -175,12 +164,15 @@ class _Run:
             world.diverged = True
         else:
             self._counters = self._controller.finish()
+        finally:
+            if self._realtime:
+                self._check_the_record()
 
-        if self._realtime:
-            self._recorder.flush()
-            with suppress(OverflowError):
-                for step in read_steps(self._recorder.record):
-                    self._checker.add(step)
+    def _check_the_record(self) -> None:
+        self._recorder.flush()
+        with suppress(OverflowError):
+            for step in read_steps(self._recorder.record):
+                self._checker.add(step)
 
     def _keep(self, step: Step) -> None:
         self._interrupts.hold()

@@ -1,14 +1,13 @@
 """The side of the loop that is always on the host: plant, sensor, channel and processor's luck."""
 
 from collections.abc import Iterator
-from math import hypot, inf
+from math import hypot, inf, isnan
 from operator import add
 from typing import NamedTuple
 
 from anytime import SILENT
 
-from ..errors import ModelError
-from ..models.model import Vector, blew_up
+from ..models.model import FAILURES, Vector, blew_up
 from ..scenario.parts import Load, Scenario
 from . import luck
 
@@ -57,21 +56,22 @@ class World:
         try:
             x = self._f(self.x, u)
             if len(x) != len(noise):
-                raise ModelError(
-                    f"{self._plant.actual.file}: at step {self.k}, f returned {len(x)} values, "
-                    f"expected {len(noise)}"
-                )
+                problem = f"f returned {len(x)} values, expected {len(noise)}"
+                raise self._plant.actual.bad_result(f"at step {self.k}, {problem}")
             x = tuple(map(float, map(add, x, noise)))
-        except Exception as error:
+        except FAILURES as error:
             if not blew_up(error, self._plant.actual.file):
                 raise self._plant.actual.fault(error) from error
             x = (inf,) * len(noise)
         for disturbance in self._plant.disturbances:
             if disturbance.start <= self.k < disturbance.stop:
                 x = tuple(map(add, x, disturbance.value))
-        self.x = x
+        diverged = not hypot(*x) < self._plant.diverges_at  # NaN has diverged too
+        if diverged or isnan(sum(u)):
+            self._plant.model.refuse_nan("kappa", u, self.x)
+            self._plant.actual.refuse_nan("f", x, self.x, u)
+        self.x, self.diverged = x, diverged
         self.k += 1
-        self.diverged = not hypot(*x) < self._plant.diverges_at  # NaN has diverged too
 
 
 def processor_luck(scenario: Scenario) -> Iterator[tuple[int, ...]]:

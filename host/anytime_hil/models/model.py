@@ -1,6 +1,7 @@
 """A model as data. Nothing runs until `load` is called, so a record can be read safely."""
 
 import math
+import re
 import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,11 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import ModelError
+from .watchdog import Stuck
 
 Vector = Sequence[float]
 Dynamics = Callable[[Vector, Vector], Vector]
 Law = Callable[[Vector], Vector]
 Matrix = NDArray[Any]
+
+FAILURES = (Exception, SystemExit)  # all that a model can raise; Ctrl-C is the user's
+_MODEST = 1e6  # a NaN from numbers below this is a fault, and from larger ones a blow-up
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +49,25 @@ class Model:
         """Run the source with `names` predefined, and return its globals."""
         return run_source(self.source, self.file, names)
 
-    def fault(self, error: Exception) -> ModelError:
-        return model_fault(error, self.file)
+    def fault(self, error: BaseException) -> ModelError:
+        if isinstance(error, ModelError) or _last_line(error, self.file):
+            return model_fault(error, self.file)
+        return self.bad_result(f"{type(error).__name__}: {error}")
+
+    def bad_result(self, problem: str) -> ModelError:
+        """A result has no line of its own, so name the line that defines the function."""
+        named = re.search(r"\b(f|kappa|V) returned", problem)
+        lines = [
+            self.source.count("\n", 0, found.start()) + 1
+            for name in (named.groups() if named else ("f", "kappa"))
+            if (found := re.search(rf"^(def {name}\b|{name} *=)", self.source, re.MULTILINE))
+        ]
+        place = f", line {' or '.join(map(str, lines))}" if lines and not self.linear else ""
+        return ModelError(f"{self.file}{place}: {problem}")
+
+    def refuse_nan(self, name: str, result: Vector, *arguments: Vector) -> None:
+        if any(map(math.isnan, result)) and all(math.hypot(*v) < _MODEST for v in arguments):
+            raise self.bad_result(f"{name} returned NaN near x = {list(arguments[0])}")
 
     def to_json(self) -> dict[str, Any]:
         linear = self.linear and {
@@ -70,7 +92,7 @@ def run_source(source: str, file: str, names: dict[str, Any]) -> dict[str, Any]:
     namespace = {"__name__": "model", "print": _ignore} | names
     try:
         exec(compile(source, file, "exec"), namespace)
-    except (Exception, SystemExit) as error:
+    except FAILURES as error:
         raise model_fault(error, file) from error
     return namespace
 
@@ -81,12 +103,18 @@ def model_fault(error: BaseException, file: str) -> ModelError:
         return error
     if isinstance(error, SyntaxError) and error.filename == file:
         return ModelError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
-    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-    place = f"{file}, line {frames[-1].lineno}" if frames else file
-    return ModelError(f"{place}: {type(error).__name__}: {error}")
+    line = _last_line(error, file)
+    cause = error if isinstance(error, Stuck) else f"{type(error).__name__}: {error}"
+    return ModelError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
 
 
-def blew_up(error: Exception, file: str) -> bool:
+def _last_line(error: BaseException, file: str) -> int | None:
+    places = traceback.walk_tb(error.__traceback__)
+    lines = [line for frame, line in places if frame.f_code.co_filename == file]
+    return lines[-1] if lines else None
+
+
+def blew_up(error: BaseException, file: str) -> bool:
     """Whether the model failed because its numbers overflowed, as in sin(inf), and not by a bug."""
     if isinstance(error, OverflowError):
         return True

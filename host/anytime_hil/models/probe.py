@@ -1,25 +1,18 @@
 """Tries a model once, to learn its dimensions and to find its faults before a run starts."""
 
 import math
-import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from numbers import Real
-from types import FrameType
-from typing import Any
 
 from ..errors import InputError, ModelError
 from ..limits import MAX_DIMENSION
-from .model import Vector, model_fault, run_source
-
-_PATIENCE_S = 5.0
+from .model import FAILURES, Vector, model_fault, run_source
+from .watchdog import Stuck, watchdog
 
 
 class Probe:
     def __init__(self, source: str, file: str, needs: tuple[str, ...] = ("f", "kappa")) -> None:
         self._file = file
-        with _watchdog(file):
+        with watchdog(file):
             self.names = run_source(source, file, {})
         for name in needs:
             if not callable(self.names.get(name)):
@@ -54,7 +47,7 @@ class Probe:
                 fitting.append(states)
             except ModelError as error:
                 faults.append(error)
-                if isinstance(error, _Stuck):
+                if isinstance(error.__cause__, Stuck):
                     raise
         if len(fitting) == 1:
             return fitting[0]
@@ -74,9 +67,9 @@ class Probe:
 
     def _call(self, name: str, *vectors: Vector) -> tuple[float, ...]:
         try:
-            with _watchdog(self._file):
+            with watchdog(self._file):
                 result = self.names[name](*(list(vector) for vector in vectors))
-        except (Exception, SystemExit) as error:
+        except FAILURES as error:
             raise model_fault(error, self._file) from error
         try:
             values = tuple(result)
@@ -101,28 +94,3 @@ def any_state(states: int) -> list[float]:
 
 def _may_be_length(error: ModelError) -> bool:
     return any(sign in str(error) for sign in ("IndexError", "to unpack", "has length"))
-
-
-class _Stuck(ModelError):
-    pass
-
-
-@contextmanager
-def _watchdog(file: str) -> Iterator[None]:
-    """Break out of an endless loop in the model. Tracing, unlike a signal, works on any thread."""
-    give_up = time.monotonic() + _PATIENCE_S
-
-    def trace(frame: FrameType, _event: str, _argument: Any) -> Callable[..., Any] | None:
-        if frame.f_code.co_filename != file:
-            return None
-        frame.f_trace_opcodes = True  # `while True: pass` has no line events
-        if time.monotonic() > give_up:
-            raise _Stuck(f"{file}, line {frame.f_lineno}: still running after {_PATIENCE_S:g} s")
-        return trace
-
-    previous = sys.gettrace()
-    sys.settrace(trace)
-    try:
-        yield
-    finally:
-        sys.settrace(previous)

@@ -1,16 +1,18 @@
 """A model applied to many states at once. States and inputs are arrays of (components, runs)."""
 
+import ast
 import builtins
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import lru_cache, reduce
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from ..errors import ModelError
-from ..models.model import Linear, Matrix, Model, blew_up
+from ..models.model import FAILURES, Linear, Matrix, Model, blew_up
+from ..models.watchdog import watchdog
 
 # math's name, and numpy's where it differs. With the rest, a model runs one state at a time.
 _MATH = {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt")}
@@ -36,14 +38,14 @@ class OneAtATime:
         for vectors in zip(*columns, strict=True):
             try:
                 result = tuple(map(float, function(*vectors)))
-            except Exception as error:
+            except FAILURES as error:
                 if not blew_up(error, self._model.file):
                     raise self._model.fault(error) from error
                 result = (math.inf,) * size
             if len(result) != size:
-                raise ModelError(
-                    f"{self._model.file}: {name} returned {len(result)} values, expected {size}"
-                )
+                problem = f"{name} returned {len(result)} values, expected {size}"
+                raise self._model.bad_result(problem)
+            self._model.refuse_nan(name, result, *vectors)
             results.append(result)
         return np.ascontiguousarray(np.array(results).reshape(-1, size).T)
 
@@ -57,13 +59,27 @@ class OnArrays:
             "max": _across(max, np.maximum),
             "__import__": _import,
         }
-        self._names = model.load(__builtins__=vars(builtins) | own)
+        source = ast.unparse(_TruthsAsNumbers().visit(ast.parse(model.source)))
+        self._names = replace(model, source=source).load(__builtins__=vars(builtins) | own)
 
     def f(self, x: Matrix, u: Matrix) -> Matrix:
-        return _stacked(self._names["f"](_rows(x), _rows(u)), x.shape[1])
+        return self._apply("f", x, u)
 
     def kappa(self, x: Matrix) -> Matrix:
-        return _stacked(self._names["kappa"](_rows(x)), x.shape[1])
+        return self._apply("kappa", x)
+
+    def _apply(self, name: str, *arguments: Matrix) -> Matrix:
+        # Floats raise on these, where arrays would go on with a value that min or max can hide.
+        with np.errstate(divide="raise", invalid="raise"):
+            return _stacked(self._names[name](*map(_rows, arguments)), arguments[0].shape[1])
+
+
+class _TruthsAsNumbers(ast.NodeTransformer):
+    """True + True is 2 in Python, and True in numpy."""
+
+    def visit_Compare(self, node: ast.Compare) -> ast.AST:
+        self.generic_visit(node)
+        return ast.BinOp(node, ast.Mult(), ast.Constant(1))
 
 
 class ByMatrices:
@@ -99,10 +115,11 @@ def _on_arrays(file: str, source: str, states: int, inputs: int) -> OnArrays | N
     x, u = (random.standard_normal((size, runs)) * scales for size in (states, inputs))
     try:
         fast, slow = OnArrays(model), OneAtATime(model)
-        pairs = [(fast.f(x, u), slow.f(x, u))]
-        if model.load().get("kappa"):  # a plant.actual may have none
-            pairs.append((fast.kappa(x), slow.kappa(x)))
-    except Exception:
+        with watchdog(file):
+            pairs = [(fast.f(x, u), slow.f(x, u))]
+            if model.load().get("kappa"):  # a plant.actual may have none
+                pairs.append((fast.kappa(x), slow.kappa(x)))
+    except FAILURES:
         return None
     same = all(a.shape == b.shape and np.allclose(a, b, 1e-9, 1e-12) for a, b in pairs)
     return fast if same else None

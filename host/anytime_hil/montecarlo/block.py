@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..loop import luck
 from ..models.model import Matrix
+from ..models.watchdog import watchdog
 from ..scenario.parts import Independent, Load, Markov, Process, Scenario, Trace
 from .batch_model import BatchModel, OnArrays, OneAtATime, batch_model
 from .moments import Moments
@@ -40,19 +41,24 @@ class Outcome:
         return Outcome(cost, utilization, self.diverged + other.diverged)
 
 
-class _Unclear(Exception):
-    """A NaN on arrays: a blow-up, or a fault that the model would have raised as an error."""
-
-
 def run_block(block: Block) -> Outcome:
     plant = block.scenario.plant
     # Freeing one large array makes glibc keep smaller ones, not map them anew at every step.
     np.empty(1 << 21)
     with np.errstate(all="ignore"):
         try:
-            return _Runs(block, batch_model(plant.model), batch_model(plant.actual)).to_the_end()
-        except _Unclear:
-            return _Runs(block, OneAtATime(plant.model), OneAtATime(plant.actual)).to_the_end()
+            return _run_with(block, batch_model(plant.model), batch_model(plant.actual))
+        except FloatingPointError:  # on arrays: a blow-up, or a fault that floats would raise
+            return _run_with(block, OneAtATime(plant.model), OneAtATime(plant.actual))
+
+
+def _run_with(block: Block, model: BatchModel, actual: BatchModel) -> Outcome:
+    plant = block.scenario.plant
+    # One call on arrays may rightly take seconds, and cannot loop on the state.
+    pairs = [(plant.model.file, model), (plant.actual.file, actual)]
+    on_arrays = {file for file, batch in pairs if isinstance(batch, OnArrays)}
+    with watchdog(*{file for file, _ in pairs} - on_arrays):
+        return _Runs(block, model, actual).to_the_end()
 
 
 class _Controllers:
@@ -150,7 +156,7 @@ class _Runs:
 
     def _retire(self, x: Matrix, x_squared: Matrix, steps: int) -> None:
         if self._on_arrays and np.isnan(x_squared[self._alive]).any():
-            raise _Unclear
+            raise FloatingPointError
         gone = ~(x_squared < self._scenario.plant.diverges_at**2)
         self._end(gone & self._alive, steps)
         # Their columns stay, so park them on a state that the model is known to accept.

@@ -19,6 +19,10 @@ from .format import FORMAT, RUN_FILE, STEPS_FILE, Step, column_names
 
 _MAX_RUN_FILE_BYTES = 64 << 20
 _CHUNK_ROWS = 20_000
+_DESCRIPTION_KEYS = {"name", "status", "summary", "realtime", "started", "version", "error"}
+_DESCRIPTION_KEYS |= {"target", "actual", "sampled"}
+_SUMMARY_KEYS = {"steps", "diverged", "cost", "peak", "utilization", "samples", "inputs", "p"}
+_TARGET_KEYS = {"target", "timing", "late", "late_by"}
 
 
 class Record:
@@ -127,20 +131,12 @@ def load_record(directory: Record | str | os.PathLike[str]) -> Record:
 
 def _check_shape(record: Record) -> None:
     description = description_of(record)
-    for key in (
-        "name",
-        "status",
-        "summary",
-        "realtime",
-        "started",
-        "version",
-        "error",
-        "target",
-        "actual",
-        "sampled",
-    ):
-        if key not in description:
-            raise KeyError(key)
+    missing = _DESCRIPTION_KEYS - set(description)
+    if summary := description.get("summary"):
+        missing |= _SUMMARY_KEYS - set(summary)
+        missing |= _TARGET_KEYS - set(summary) if description.get("target") else set()
+    if missing:
+        raise KeyError(min(missing))
     actual_of(record)
     columns_of(record)
 

@@ -6,6 +6,8 @@ from dataclasses import KW_ONLY, dataclass, replace
 
 from ..errors import InputError
 
+_SMALLEST_HEAP = 64 << 10  # the unix port compiles the firmware from source, in 64-bit words
+
 
 @dataclass(frozen=True)
 class Target:
@@ -26,6 +28,9 @@ class Target:
             raise InputError("the port is empty; name one, or say auto")
         if not re.fullmatch(r"\d{1,7}[kK]|\d{1,4}[mM]|\d{5,10}", self.heap):
             raise InputError(f"the heap size must look like 128k or 4M, not {self.heap!r}")
+        unit = {"k": 1 << 10, "m": 1 << 20}.get(self.heap[-1].lower(), 1)
+        if int(self.heap.rstrip("kKmM")) * unit < _SMALLEST_HEAP:
+            raise InputError(f"the firmware needs a heap of at least 64k, not {self.heap}")
 
     @property
     def kind(self) -> str:

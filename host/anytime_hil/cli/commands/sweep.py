@@ -83,7 +83,15 @@ def _advice(result: "Sweep") -> list[Text]:
     if result.budget is None:
         return []
     within = f"within {result.budget:g}% utilization"
+    if all(row["diverged"] == 1 for row in result.rows):
+        return [Text("Every run diverges at every threshold here", "bold red")]
     if not result.best:
         return [Text(f"No threshold here keeps the loop {within}; try larger ones", "bold yellow")]
-    choices = (", ".join(f"{key} = {row[key]}" for key in result.keys) for row in result.best)
-    return [Text(f"Best {within}: {choice}", "bold green") for choice in choices]
+    advice = []
+    for row in result.best:
+        best = f"Best {within}: " + ", ".join(f"{key} = {row[key]}" for key in result.keys)
+        caveat = f", but {100 * row['diverged']:.3g}% of its runs diverge"
+        advice.append(
+            Text(best + caveat, "bold yellow") if row["diverged"] else Text(best, "bold green")
+        )
+    return advice
