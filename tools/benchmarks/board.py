@@ -4,6 +4,7 @@ import json
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import serial
 
@@ -64,8 +65,8 @@ print(json.dumps([
 def step() -> Iterator[Row]:
     """A delivered sample with no iteration granted: all of a step but its iterations."""
     arithmetic = Arithmetic(load_scenario("paper"), "single", viper=True)
-    model = "f = kappa = None"
-    setup = f"{json.dumps(arithmetic.settings | {'timing': None})}\n{model}".encode()
+    settings, model = arithmetic.settings | {"timing": None}, b"f = kappa = None"
+    setup = json.dumps(settings).encode() + b"\n" + model
     padding = struct.calcsize(wire.ANSWER_HEAD) - wire.HEAD_SIZE
     script = f"{(ON_TARGET / 'steps.py').read_text()}\nmain(1, {_STEPS}, '<xI{padding}x2f')\n"
     medians, sizes = [], set()
@@ -88,3 +89,18 @@ def step() -> Iterator[Row]:
         "at most 1.5×",
         ours / echo <= 1.5,
     )
+    yield from _step_profile(settings, model, ours)
+
+
+def _step_profile(settings: dict[str, Any], model: bytes, whole_us: int) -> Iterator[Row]:
+    script = f"{(ON_TARGET / 'step_parts.py').read_text()}\nmain({settings!r}, {model!r})\n"
+    with _running(script) as console:
+        us = json.loads(console.readline())
+    parts = {
+        "decoding and checking the request": us["unframe"],
+        "unpacking it, shifting the buffer, packing the answer": us["step"] - us["frame"],
+        "checksumming and encoding the answer": us["frame"],
+        "the console, retry check and garbage count": whole_us - us["unframe"] - us["step"],
+    }
+    for part, part_us in parts.items():
+        yield Row(f"of which {part}", f"{part_us:.0f} µs")
