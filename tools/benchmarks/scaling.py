@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from . import Row
 
 _COMMANDS = {
-    "run paper --out {out} --set steps={size}": 30_000,
+    "run paper --out {out} --set steps={size}": 10_000,
     "simulate paper --out {out} --set steps={size}": 100_000,
     "sweep paper --workers 1 --runs {size}": 200_000,
 }
