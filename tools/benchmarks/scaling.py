@@ -1,6 +1,5 @@
 """Time and peak memory of whole commands, at a usual size and at ten times that."""
 
-import os
 import statistics
 import subprocess
 import sys
@@ -15,6 +14,10 @@ _COMMANDS = {
     "simulate paper --out {out} --set steps={size}": 100_000,
     "sweep paper --workers 1 --runs {size}": 200_000,
 }
+# A child's peak starts at its parent's size, and this process is larger than what it measures.
+_LAUNCHER = """import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
 def tenfold() -> Iterator[Row]:
@@ -33,14 +36,10 @@ def tenfold() -> Iterator[Row]:
 
 
 def _cost(command: str, size: int) -> tuple[float, float]:
+    """Seconds, and peak megabytes."""
     with tempfile.TemporaryDirectory() as out:
         arguments = [word.format(out=out, size=size) for word in command.split()]
+        line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "anytime_hil", *arguments]
         began = time.perf_counter()
-        quiet = subprocess.DEVNULL
-        line = [sys.executable, "-m", "anytime_hil", *arguments]
-        with subprocess.Popen(line, stdout=quiet, stderr=quiet) as process:
-            _, status, usage = os.wait4(process.pid, 0)
-        assert status == 0, f"`anytime {' '.join(arguments)}` failed"
-        return time.perf_counter() - began, usage.ru_maxrss / (
-            1e6 if sys.platform == "darwin" else 1e3
-        )
+        peak = int(subprocess.check_output(line))
+        return time.perf_counter() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)
