@@ -98,3 +98,14 @@ def test_extreme_runs_draw(tmp_path, scenario):
     drawn = [a["d"] for tag, a in Page(tmp_path / "report.html").tags if tag == "path"]
     assert drawn
     assert not re.search("nan|inf", "".join(drawn))
+
+
+@pytest.mark.parametrize(("buffer", "words"), [(2, "Stability: "), (32, "Not analysed")])
+def test_a_verdict_that_would_take_minutes_is_left_to_certify(tmp_path, buffer, words):
+    sticky = np.repeat(np.random.default_rng(0).integers(0, buffer + 1, 1000), 3)
+    np.savetxt(tmp_path / "n.csv", sticky, fmt="%d", header="iterations", comments="")
+    eye = np.eye(4)
+    scenario = {"steps": 3000, "plant": {"A": 1.1 * eye, "B": eye, "K": eye}}
+    scenario |= {"processor": {"trace": str(tmp_path / "n.csv")}, "controller": {"buffer": buffer}}
+    simulate(scenario, out=tmp_path / "run")
+    assert words in Page(tmp_path / "run" / "report.html").text

@@ -28,6 +28,15 @@ def shares(process: Independent | Markov) -> np.ndarray:
     return process.p if isinstance(process, Independent) else process.stationary()
 
 
+def unknowns_per_draw(problem: Problem, states: int) -> int:
+    """The size of the eigenproblem that `measurement` solves hundreds of times, or 0."""
+    known = (problem.channel, problem.processor)
+    if not any(isinstance(each, Fit) for each in known):
+        return 0
+    chains = [each for each in map(best_estimate, known) if isinstance(each, Markov)]
+    return states**2 * (problem.buffer + 1) * math.prod(len(each.transition) for each in chains)
+
+
 def measurement(problem: Problem, criteria: Criteria, confidence: float) -> dict[str, Any] | None:
     """What was measured and the bounds that follow, or None if nothing was."""
     known = {"channel": problem.channel, "processor": problem.processor}

@@ -18,7 +18,7 @@ from ..scenario.schema import check_table, with_defaults
 from .format import FORMAT, RUN_FILE, STEPS_FILE, Step, column_names
 
 _MAX_RUN_FILE_BYTES = 64 << 20
-_CHUNK_ROWS = 20_000
+_CHUNK_ROWS = 5000
 _DESCRIPTION_KEYS = {"name", "status", "summary", "realtime", "started", "version", "error"}
 _DESCRIPTION_KEYS |= {"target", "actual", "sampled"}
 _SUMMARY_KEYS = {"steps", "diverged", "cost", "peak", "utilization", "samples", "inputs", "p"}

@@ -21,7 +21,7 @@ _GENERATOR = '<meta name="generator" content="anytime-hil">'
 _MOST_RUNS = 12
 _MOST_SOURCE_SHOWN = 20_000
 # Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
-_MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
+_MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED, _MOST_UNKNOWNS_JUDGED = 12, 32, 5000
 
 
 def report(
@@ -142,13 +142,18 @@ def _run(record: Record, binned: Binned, title: str) -> str:
 def _stability(record: Record) -> tuple[str, str]:
     """The verdict's banner, and its section."""
     from ..analysis.certifying import certify_problem
+    from ..analysis.confidence import unknowns_per_draw
     from ..analysis.problem import gather
 
-    buffer = record.settings["controller"]["buffer"]
-    if model_of(record).states > _MOST_STATES_JUDGED or buffer > _LARGEST_BUFFER_JUDGED:
-        return _banner("unsure", "Not analysed", "Use `anytime certify` on a loop this large."), ""
+    states, buffer = model_of(record).states, record.settings["controller"]["buffer"]
+    too_large = _banner("unsure", "Not analysed", "Use `anytime certify` on a loop this large."), ""
+    if states > _MOST_STATES_JUDGED or buffer > _LARGEST_BUFFER_JUDGED:
+        return too_large
     try:
-        certificate = certify_problem(gather(record, {}, measure=False), None, None, 0.95, False)
+        problem = gather(record, {}, measure=False)
+        if unknowns_per_draw(problem, states) > _MOST_UNKNOWNS_JUDGED:
+            return too_large
+        certificate = certify_problem(problem, None, None, 0.95, False)
     except AnytimeError as error:
         return _banner("unsure", "Not analysed", str(error)), ""
     style = "good" if certificate.verdict == "certified" else "unsure"
