@@ -177,3 +177,7 @@ def test_a_trace_can_repeat(log):
     channel = {"trace": log("1\n0\n0\n"), "repeat": True}
     record = simulate({"steps": 7, "plant": SCALAR, "channel": channel})
     assert record.column("beta").tolist() == [1, 0, 0, 1, 0, 0, 1]
+
+
+def test_a_log_pasted_with_its_markdown_fence_reads_the_same(log):
+    assert read_deliveries(log("```csv\nk,ok\n0,1\n1,0\n2,1\n```\n")).tolist() == [1, 0, 1]

@@ -156,6 +156,7 @@ def _rows(text: str) -> list[Row]:
     lines = text.split("\n")
     if re.fullmatch(r'"?sep=."?\s*', lines[0]):  # Excel's own hint; the rows show it too
         lines[0] = ""
+    lines = ["" if line.startswith("```") else line for line in lines]  # pasted from Markdown
     separator = _separator(lines)
     first = next((n for n, line in enumerate(lines) if line.strip() and line[0] not in "#%"), 0)
     # numpy and MATLAB write the header as a comment, so the comment just above the data may be it.
