@@ -8,11 +8,11 @@ each step, so rounding cannot build up and the first step that differs is the on
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from anytime import LOST, SILENT
+from anytime import DELIVERED, LOST, SILENT
 
 from .checking.checker import Checker
 from .link.remote import RemoteController
@@ -77,8 +77,7 @@ def _scenario_of(record: Record) -> Scenario:
     for heading in ("channel", "processor"):
         if {"trace", "load"} & set(settings[heading]):
             settings[heading] = {}
-    scenario = assemble(record.name, settings, Path(), model_of(record), actual_of(record))
-    return replace(scenario, link=replace(scenario.link, timeout=None))
+    return assemble(record.name, settings, Path(), model_of(record), actual_of(record))
 
 
 class _Judge:
@@ -108,7 +107,7 @@ class _Judge:
             self._drawn["channel"] or SILENT in (step.beta, offer.beta)
         ):
             return _difference(step, "beta", step.beta, offer.beta)
-        granted = offer.granted if step.beta == 1 and step.heard else 0
+        granted = offer.granted if step.beta == DELIVERED and step.heard else 0
         if self._drawn["processor"] and step.n != granted:
             return _difference(step, "N", step.n, granted)
         world.advance(step.u)

@@ -1,8 +1,9 @@
 """The result of `certify`."""
 
-import math
 from dataclasses import asdict, dataclass
 from typing import Any
+
+from ..strict_json import strict
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,12 +37,4 @@ class Certificate:
     measured: dict[str, Any] | None
 
     def to_json(self) -> dict[str, Any]:
-        return dict(_finite(asdict(self)))
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _finite(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_finite(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+        return dict(strict(asdict(self)))

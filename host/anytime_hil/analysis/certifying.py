@@ -5,7 +5,7 @@ from typing import Any
 
 from . import assumptions, margins, theorems
 from .certificate import Certificate
-from .confidence import best_estimate, check_confidence, measurement, shares
+from .confidence import best_estimate, check_confidence, measurement
 from .criteria import Conditions, Criteria
 from .growth import Growth, find_growth
 from .problem import Problem, Source, gather
@@ -47,11 +47,9 @@ def certify_problem(
     radii = criteria.mean_radius(conditions), criteria.mean_square_radius(conditions)
     verdict, reason = judge(problem, growth, criteria, omega, *radii, measured)
 
-    gamma = delta = None
+    delta = None
     if conditions.q_and_p and problem.algorithm != "hold":
         delta = _delta(*conditions.q_and_p)
-        if criteria.has_mean:
-            gamma = theorems.gamma(growth.alpha or 0.0, growth.rho or 0.0, *conditions.q_and_p)
     lowest_q = smallest_buffer = None
     if with_margins and (measured is None or measured["enough_data"]) and not saturation(problem):
         lowest_q, smallest_buffer = _margins(problem, growth, conditions)
@@ -62,14 +60,14 @@ def certify_problem(
         reason=reason,
         algorithm=problem.algorithm,
         buffer=problem.buffer,
-        q=float(shares(conditions.channel)[1]),
-        p=theorems.capped(shares(conditions.processor), problem.buffer).tolist(),
+        q=float(conditions.channel.stationary()[1]),
+        p=theorems.capped(conditions.processor.stationary(), problem.buffer).tolist(),
         alpha=growth.alpha,
         rho=growth.rho,
         origin=growth.origin,
         P=growth.P,
         refutations=growth.refutations,
-        gamma=gamma,
+        gamma=criteria.gamma(conditions),
         omega=omega,
         delta=delta,
         mean_radius=radii[0],

@@ -24,10 +24,6 @@ def best_estimate(known: Known) -> Independent | Markov:
     return known.estimate() if isinstance(known, Fit) else known
 
 
-def shares(process: Independent | Markov) -> np.ndarray:
-    return process.p if isinstance(process, Independent) else process.stationary()
-
-
 def unknowns_per_draw(problem: Problem, states: int) -> int:
     """The size of the eigenproblem that `measurement` solves hundreds of times, or 0."""
     known = (problem.channel, problem.processor)

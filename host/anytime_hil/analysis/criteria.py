@@ -75,6 +75,11 @@ class Criteria:
         if model and model.linear and actual and actual.linear:
             self._modes = radii.linear_modes(model.linear, actual.linear, problem.algorithm)
 
+    def gamma(self, conditions: Conditions) -> float | None:
+        if not (self.has_mean and conditions.q_and_p):
+            return None
+        return theorems.gamma(*self._alpha_and_rho(), *conditions.q_and_p)
+
     def omega(self, conditions: Conditions) -> float | None:
         if not (self.has_mean and conditions.q_and_p):
             return None

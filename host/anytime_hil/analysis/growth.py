@@ -100,7 +100,7 @@ def _below_spectral_radii(
     linear: Linear, alpha: float | None, rho: float | None
 ) -> list[dict[str, Any]]:
     """No norm of a matrix is less than its spectral radius."""
-    claims = [("alpha", alpha, linear.A), ("rho", rho, linear.A - linear.B @ linear.K)]
+    claims = [("alpha", alpha, linear.A), ("rho", rho, linear.closed_loop)]
     return [
         {"name": name, "claimed": claim, "found": radius, "x": None}
         for name, claim, matrix in claims

@@ -40,7 +40,7 @@ def spectral_radius(matrix: Matrix) -> float:
 
 def best_norm(linear: Linear, score: Score) -> QuadraticNorm | None:
     """None if A - B K does not contract, or only in a norm too skewed to verify."""
-    A, closed = linear.A, linear.A - linear.B @ linear.K
+    A, closed = linear.A, linear.closed_loop
     radius = spectral_radius(closed)
     if radius >= 1 or max(abs(A).max(), abs(closed).max()) > _LARGEST_ENTRY:
         return None
@@ -77,7 +77,7 @@ def verified(linear: Linear, P: Matrix) -> QuadraticNorm | None:
     slack = 1 + 1e-15 * most / least
     alpha, rho = (
         slack * math.sqrt(max(eigh(M.T @ P @ M, P, eigvals_only=True)[-1], 0.0))
-        for M in (linear.A, linear.A - linear.B @ linear.K)
+        for M in (linear.A, linear.closed_loop)
     )
     return QuadraticNorm(P, max(alpha, rho), rho) if rho < 1 else None
 

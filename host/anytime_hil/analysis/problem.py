@@ -13,7 +13,7 @@ from anytime import DELIVERED, SILENT
 from ..errors import InputError
 from ..models.model import Model
 from ..record import Record, load_record
-from ..record.format import RUN_FILE
+from ..record.format import RUN_FILE, STEPS_FILE
 from ..record.reading import actual_of, columns_of, description_of, model_of, read_chunks
 from ..scenario import ScenarioSource
 from ..scenario.chance import build_channel, build_processor
@@ -54,7 +54,7 @@ def gather(source: Source, overrides: Mapping[str, Any], *, measure: bool = True
     """With `measure` off, a record's channel and processor are as stated, wherever they can be."""
     if isinstance(source, str | os.PathLike):
         path = Path(source)
-        if os.path.isfile(path / RUN_FILE) or path.name in (RUN_FILE, "steps.csv"):
+        if os.path.isfile(path / RUN_FILE) or path.name in (RUN_FILE, STEPS_FILE):
             source = load_record(path)
         elif path.suffix.lower() in _TRACE_SUFFIXES:
             source, overrides = None, {"channel.trace": str(path), **overrides}

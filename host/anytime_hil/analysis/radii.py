@@ -13,6 +13,8 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..models.model import Linear, Matrix
 from ..scenario.parts import Independent, Markov
+from .lyapunov import spectral_radius
+from .theorems import capped
 
 Chance = Independent | Markov
 Modes = tuple[Matrix, Matrix, Matrix]  # fresh, buffered, empty
@@ -55,15 +57,13 @@ def chain(channel: Chance, processor: Chance, buffer: int) -> Chain | None:
 
 
 def most_iterations(processor: Chance) -> int:
-    shares = processor.p if isinstance(processor, Independent) else processor.stationary()
-    return int(np.flatnonzero(shares)[-1])
+    return int(np.flatnonzero(processor.stationary())[-1])
 
 
 def _by_outcome(process: Chance, most: int) -> Matrix:
     """[v, i, j]: the chance of going from hidden state i to j while min(value, most) is v."""
     if isinstance(process, Independent):
-        values = np.minimum(np.arange(len(process.p)), most)
-        return np.bincount(values, process.p, minlength=most + 1).reshape(-1, 1, 1)
+        return capped(process.p, most).reshape(-1, 1, 1)
     visited = np.flatnonzero(process.stationary())
     transition = process.transition[np.ix_(visited, visited)]
     if len(visited) ** 2 * (most + 1) > _MOST_TRANSITIONS:
@@ -102,7 +102,7 @@ def linear_modes(model: Linear, actual: Linear, algorithm: str) -> Modes:
         return fresh, held, held
     if np.array_equal(A, model.A) and np.array_equal(B, model.B):  # the prediction is x itself
         return A - B @ K, A - B @ K, A
-    predicted, zero = model.A - model.B @ K, np.zeros((states, states))  # z = (x, its prediction)
+    predicted, zero = model.closed_loop, np.zeros((states, states))  # z = (x, its prediction)
     return (
         np.block([[A - B @ K, zero], [predicted, zero]]),
         np.block([[A, -B @ K], [zero, predicted]]),
@@ -124,4 +124,4 @@ def _spectral_radius(apply: Callable[[Matrix], Matrix], start: Matrix) -> float 
         except ArpackError:
             if size > _DENSE_AS_LAST_RESORT:
                 return None
-    return float(np.abs(np.linalg.eigvals(apply(np.eye(size)))).max())
+    return spectral_radius(apply(np.eye(size)))

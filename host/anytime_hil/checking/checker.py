@@ -54,8 +54,7 @@ class Checker:
         try:
             expected, level = self._float.step(beta, sample, n)
         except FAILURES as error:
-            if not blew_up(error, self._model.file):
-                raise self._model.fault(error) from error
+            self._model.raise_unless_blow_up(error)
             self._lost_track = True  # until the next plan
         if self._lost_track:
             return True

@@ -1,13 +1,14 @@
 """What a command has to say, and how it reaches the terminal."""
 
 import json
-import math
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
+
+from ..strict_json import strict
 
 _PROGRESS_AFTER_S = 1.0
 _LOG_EVERY_S = 5.0
@@ -34,18 +35,10 @@ class Result:
 
 def show(result: Result, *, as_json: bool) -> None:
     if as_json and result.data is not None:
-        print(json.dumps(_strict(result.data), indent=2, allow_nan=False))
+        print(json.dumps(strict(result.data), indent=2, allow_nan=False))
     elif not as_json:
         _draw(result.blocks)
     sys.stdout.flush()
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return [_strict(entry) for entry in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _draw(blocks: Sequence[Text | Rows]) -> None:

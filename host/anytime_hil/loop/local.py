@@ -7,7 +7,7 @@ from anytime import DELIVERED
 from anytime.factory import make_controller
 
 from ..link.remote import Answer
-from ..models.model import FAILURES, blew_up, run_source
+from ..models.model import FAILURES, run_source
 from ..scenario.parts import Scenario
 from .arithmetic import Arithmetic
 from .world import Offer
@@ -30,9 +30,8 @@ class LocalController:
                 pass
             u = self.arithmetic.decode(tuple(map(float, controller.output())))
         except FAILURES as error:
-            if blew_up(error, self._model.file):
-                raise OverflowError from error
-            raise self._model.fault(error) from error
+            self._model.raise_unless_blow_up(error)
+            raise OverflowError from error
         return Answer(0, offer.k, controller.n, controller.level(), 0, 0, 0, 0, u), 0
 
     def finish(self) -> dict[str, int]:

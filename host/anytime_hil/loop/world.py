@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from anytime import SILENT
 
-from ..models.model import FAILURES, Vector, blew_up
+from ..models.model import FAILURES, Vector
 from ..scenario.parts import Load, Scenario
 from . import luck
 
@@ -60,8 +60,7 @@ class World:
                 raise self._plant.actual.bad_result(f"at step {self.k}, {problem}")
             x = tuple(map(float, map(add, x, noise)))
         except FAILURES as error:
-            if not blew_up(error, self._plant.actual.file):
-                raise self._plant.actual.fault(error) from error
+            self._plant.actual.raise_unless_blow_up(error)
             x = (inf,) * len(noise)
         for disturbance in self._plant.disturbances:
             if disturbance.start <= self.k < disturbance.stop:

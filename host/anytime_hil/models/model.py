@@ -3,7 +3,7 @@
 import math
 import re
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,8 +14,6 @@ from ..errors import ModelError
 from .watchdog import Stuck
 
 Vector = Sequence[float]
-Dynamics = Callable[[Vector, Vector], Vector]
-Law = Callable[[Vector], Vector]
 Matrix = NDArray[Any]
 
 FAILURES = (Exception, SystemExit)  # all that a model can raise; Ctrl-C is the user's
@@ -30,6 +28,10 @@ class Linear:
     B: Matrix
     K: Matrix
     u_max: tuple[float, ...] | None = None
+
+    @property
+    def closed_loop(self) -> Matrix:
+        return np.asarray(self.A - self.B @ self.K)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,10 @@ class Model:
         if isinstance(error, ModelError) or _last_line(error, self.file):
             return model_fault(error, self.file)
         return self.bad_result(f"{type(error).__name__}: {error}")
+
+    def raise_unless_blow_up(self, error: BaseException) -> None:
+        if not blew_up(error, self.file):
+            raise self.fault(error) from error
 
     def bad_result(self, problem: str) -> ModelError:
         """A result has no line of its own, so name the line that defines the function."""

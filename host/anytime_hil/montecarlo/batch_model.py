@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..models.model import FAILURES, Linear, Matrix, Model, blew_up
+from ..models.model import FAILURES, Linear, Matrix, Model
 from ..models.watchdog import watchdog
 
 # math's name, and numpy's where it differs. With the rest, a model runs one state at a time.
@@ -39,8 +39,7 @@ class OneAtATime:
             try:
                 result = tuple(map(float, function(*vectors)))
             except FAILURES as error:
-                if not blew_up(error, self._model.file):
-                    raise self._model.fault(error) from error
+                self._model.raise_unless_blow_up(error)
                 result = (math.inf,) * size
             if len(result) != size:
                 problem = f"{name} returned {len(result)} values, expected {size}"

@@ -8,7 +8,7 @@ import numpy as np
 
 from anytime import DELIVERED, LOST, SILENT
 
-from ..models.model import Matrix
+from ..models.model import Matrix, Model
 from ..record import Record
 from ..record.reading import columns_of, model_of, read_chunks
 
@@ -37,7 +37,7 @@ def bin_record(record: Record) -> Binned:
     count = math.ceil(record.steps / width)
     envelopes: dict[str, Envelope] = defaultdict(lambda: Envelope(*np.full((2, count), np.nan)))
     totals: dict[str, Matrix] = defaultdict(lambda: np.zeros(count))
-    names = columns_of(record)
+    names, model = columns_of(record), model_of(record)
     for chunk in read_chunks(record):
         chunk = chunk[chunk[:, 0] < record.steps]  # a run that is still going has grown since
         if not len(chunk):
@@ -45,7 +45,7 @@ def bin_record(record: Record) -> Binned:
         bins = chunk[:, 0].astype(np.int64) // width
         starts = np.flatnonzero(np.diff(bins, prepend=-1))
         at = bins[starts]
-        series, events = _series(record, dict(zip(names, chunk.T, strict=True)))
+        series, events = _series(model, dict(zip(names, chunk.T, strict=True)))
         for name, raw in series.items():
             values, each = np.where(np.abs(raw) < 1e300, raw, np.nan), envelopes[name]
             each.low[at] = np.fmin(each.low[at], np.fmin.reduceat(values, starts))
@@ -57,10 +57,7 @@ def bin_record(record: Record) -> Binned:
     return Binned(record.steps, width, dict(envelopes), shares)
 
 
-def _series(
-    record: Record, column: dict[str, Matrix]
-) -> tuple[dict[str, Matrix], dict[str, Matrix]]:
-    model = model_of(record)
+def _series(model: Model, column: dict[str, Matrix]) -> tuple[dict[str, Matrix], dict[str, Matrix]]:
     beta, n, level = column["beta"], column["N"], column["lambda"]
     late = column.get("late", 0 * n) > 0
     states = [column[f"x{i + 1}"] for i in range(model.states)]

@@ -41,6 +41,9 @@ class Independent:
 
     p: Matrix
 
+    def stationary(self) -> Matrix:
+        return self.p
+
 
 @dataclass(frozen=True, eq=False)
 class Markov:
