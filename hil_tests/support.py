@@ -12,8 +12,8 @@ import numpy as np
 import psutil
 
 from anytime_hil import Target
-from anytime_hil.resources import FIRMWARE_MAIN
-from anytime_hil.targets.unix import micropython_command, unix_port
+from anytime_hil.boards.unix import micropython_command, unix_port
+from anytime_hil.ground.resources import FIRMWARE_MAIN
 
 ROOT = Path(__file__).resolve().parents[1]
 ANYTIME = [sys.executable, "-m", "anytime_hil"]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from anytime_hil import certify, load_scenario, run, simulate
-from anytime_hil.analysis.certifying import certify_problem
-from anytime_hil.analysis.problem import gather
+from anytime_hil.verdict.assessment import certify_problem
+from anytime_hil.verdict.problem import gather
 from support import SCALAR, UNIFORM, write_model
 
 DECLARING = """from math import sin

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 import anytime_hil
+from anytime_hil.boards.profiles import profiles
 from anytime_hil.cli import _COMMANDS
-from anytime_hil.install.boards import profiles
 from anytime_hil.scenario import example_names
 from anytime_hil.scenario.schema import KEYS, _all_keys
 from support import ROOT

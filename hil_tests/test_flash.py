@@ -7,10 +7,10 @@ import sys
 import pytest
 
 from anytime_hil import Target
+from anytime_hil.boards.pico import emulated_pico
 from anytime_hil.link.connection import Connection
 from anytime_hil.link.handshake import greet
 from anytime_hil.link.port import open_port
-from anytime_hil.targets.pico import emulated_pico
 from support import ROOT
 
 pytestmark = pytest.mark.xdist_group("flash")

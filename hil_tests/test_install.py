@@ -8,11 +8,12 @@ import pytest
 import serial.tools.list_ports
 
 from anytime_hil import Target, run, serve
-from anytime_hil.install import boards, bundle
-from anytime_hil.targets.unix import unix_port
+from anytime_hil.boards import bundle
+from anytime_hil.boards import profiles as boards
+from anytime_hil.boards.unix import unix_port
 from support import ROOT, micropython
 
-ON_BOARD = (ROOT / "host/anytime_hil/install/on_board.py").read_text()
+ON_BOARD = (ROOT / "host/anytime_hil/boards/on_board.py").read_text()
 OUR_MAIN = (ROOT / "firmware/main.py").read_bytes()
 
 # Runs a call in the folder `board`, with the power failing after so many changes to files.
@@ -181,7 +182,7 @@ def test_flash_needs_exactly_one_board(anytime, monkeypatch, ports, words):
 
 
 def test_a_board_without_micropython_is_told_how_to_get_it(anytime, monkeypatch):
-    monkeypatch.setattr("anytime_hil.install.flashing._DESCRIBE_TIMEOUT_S", 1.0)
+    monkeypatch.setattr("anytime_hil.jobs.flash._DESCRIBE_TIMEOUT_S", 1.0)
     with serve() as port:  # which has no REPL
         result = anytime("flash", "--port", port, "--board", "esp32")
     assert result.status == 3

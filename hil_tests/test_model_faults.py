@@ -41,7 +41,7 @@ def test_each_fault_is_named_with_its_line(tmp_path, act, fault, words):
 
 @pytest.mark.parametrize("act", [run, simulate, sweep, certify])
 def test_an_endless_loop_on_the_host_is_broken(tmp_path, monkeypatch, act):
-    monkeypatch.setattr("anytime_hil.models.watchdog._INTERVAL_S", 0.1)
+    monkeypatch.setattr("anytime_hil.model.watchdog._INTERVAL_S", 0.1)
     scenario = going_wrong(tmp_path, f="any(False for _ in iter(int, 1))")
     with pytest.raises(ModelError, match=r"model\.py, line 3: still running"):
         act(scenario | {"controller": {"buffer": 1}})

@@ -52,7 +52,7 @@ def test_it_does_nothing_in_a_project_that_has_its_own_port_option(project, tmp_
     test = """import sys
 def test_mine(pytestconfig):
     assert pytestconfig.getoption("port") == 80
-    assert not {"numpy", "serial", "anytime_hil.testing"} & set(sys.modules)
+    assert not {"numpy", "serial", "anytime_hil.pytest_plugin.harness"} & set(sys.modules)
 def test_fails(): assert False
 """
     output = project({"conftest.py": conftest, "test_it.py": test}, "--port", "80")

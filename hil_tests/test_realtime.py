@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from anytime_hil import load_record, load_scenario, replay, run
-from anytime_hil.loop.backlog import Backlog
+from anytime_hil.link.backlog import Backlog
 from support import altered_firmware, write_model
 from transcription import PaperA1, paper_f, paper_kappa
 

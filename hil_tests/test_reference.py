@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from anytime_hil.checking.rounding import Rounding
-from anytime_hil.models.model import Model
+from anytime_hil.loop.rounding import Rounding
+from anytime_hil.model.model import Model
 from support import altered_firmware
 
 FAULTS = {

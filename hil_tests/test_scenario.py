@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from anytime_hil import InputError, ModelError, load_scenario, run, simulate
 from anytime_hil.scenario import example_names
 from anytime_hil.scenario.schema import KEYS, _all_keys
-from anytime_hil.scenario.writing import to_toml
+from anytime_hil.scenario.to_text import to_toml
 from support import SCALAR, trajectory, write_model
 
 LINEAR = "[plant]\nA = [[1, 1], [0, 1]]\nB = [[0], [1]]\nK = [[0.3, 0.9]]\n"
@@ -102,7 +102,7 @@ def test_a_model_may_only_import_what_micropython_has(tmp_path):
 
 
 def test_an_endless_loop_does_not_hang_the_host(tmp_path, monkeypatch):
-    monkeypatch.setattr("anytime_hil.models.watchdog._INTERVAL_S", 0.1)
+    monkeypatch.setattr("anytime_hil.model.watchdog._INTERVAL_S", 0.1)
     with pytest.raises(ModelError, match="line 1: still running"):
         load_scenario(write_model(tmp_path, "while True: pass\n" + GOOD))
 

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from anytime_hil import InputError, simulate
-from anytime_hil.traces import read_budget, read_deliveries
+from anytime_hil.scenario.logs import read_budget, read_deliveries
 from support import SCALAR
 
 FLAGS = [1, 0, 0, 1, 1]

@@ -87,7 +87,7 @@ def test_boot_text_and_a_slow_start_are_waited_out(anytime):
 
 
 def test_without_a_unix_port_the_error_says_what_still_works(anytime, monkeypatch):
-    monkeypatch.setattr("anytime_hil.targets.unix.find_spec", lambda _: None)
+    monkeypatch.setattr("anytime_hil.boards.unix.find_spec", lambda _: None)
     monkeypatch.setenv("PATH", "")
     refused(anytime("run", "paper"), "WSL", "simulate", "--port")
     assert anytime("simulate", "paper").status == 0

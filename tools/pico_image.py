@@ -10,7 +10,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from anytime_hil.targets.pico import IMAGE_NAME, is_pinned_image
+from anytime_hil.boards.pico import IMAGE_NAME, is_pinned_image
 
 _CARRIER = "hdiffpatch==2.6.0"
 _CACHED = Path(__file__).resolve().parents[1] / ".cache" / IMAGE_NAME

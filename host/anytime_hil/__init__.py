@@ -5,45 +5,49 @@ from typing import TYPE_CHECKING, Any
 
 from anytime import __version__
 
-from .errors import AnytimeError, InputError, ModelError, TargetError
+from .ground.errors import AnytimeError, InputError, ModelError, TargetError
 
 if TYPE_CHECKING:
-    from .analysis import Certificate, certify
-    from .benching import Bench, bench
-    from .exporting import export_model
-    from .figures.paper import paper_figures
-    from .install.flashing import Flashed, flash
-    from .loop.running import run, simulate
-    from .montecarlo import Sweep, sweep
+    from .boards import Target
+    from .jobs.bench import Bench, bench
+    from .jobs.certify import certify
+    from .jobs.export import export_model
+    from .jobs.flash import Flashed, flash
+    from .jobs.paper import paper_figures
+    from .jobs.replay import Replay, replay
+    from .jobs.report import report
+    from .jobs.run import run
+    from .jobs.serve import serve
+    from .jobs.simulate import simulate
+    from .jobs.sweep import sweep
+    from .montecarlo import Sweep
     from .record import Record, load_record
-    from .replaying import Replay, replay
-    from .reporting import report
     from .scenario import Scenario, load_scenario
-    from .targets import Target, serve
+    from .verdict import Certificate
 
 # Imported on first use, so that `anytime --help` and pytest's start-up do not wait for numpy.
 _HOMES = {
-    "Certificate": "analysis",
-    "certify": "analysis",
-    "Bench": "benching",
-    "bench": "benching",
-    "export_model": "exporting",
-    "paper_figures": "figures.paper",
-    "Flashed": "install.flashing",
-    "flash": "install.flashing",
-    "run": "loop.running",
-    "simulate": "loop.running",
+    "Certificate": "verdict",
+    "certify": "jobs.certify",
+    "Bench": "jobs.bench",
+    "bench": "jobs.bench",
+    "export_model": "jobs.export",
+    "paper_figures": "jobs.paper",
+    "Flashed": "jobs.flash",
+    "flash": "jobs.flash",
+    "run": "jobs.run",
+    "simulate": "jobs.simulate",
     "Sweep": "montecarlo",
-    "sweep": "montecarlo",
+    "sweep": "jobs.sweep",
     "Record": "record",
     "load_record": "record",
-    "Replay": "replaying",
-    "replay": "replaying",
-    "report": "reporting",
+    "Replay": "jobs.replay",
+    "replay": "jobs.replay",
+    "report": "jobs.report",
     "Scenario": "scenario",
     "load_scenario": "scenario",
-    "Target": "targets",
-    "serve": "targets",
+    "Target": "boards",
+    "serve": "jobs.serve",
 }
 
 __all__ = [

@@ -8,7 +8,7 @@ from time import perf_counter
 import serial
 
 from anytime_hil import Target, load_scenario, run
-from anytime_hil.targets.unix import unix_port
+from anytime_hil.boards.unix import unix_port
 
 from . import Row, side_by_side
 

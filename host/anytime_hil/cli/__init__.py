@@ -16,7 +16,7 @@ from typing import NoReturn
 
 from anytime import __version__
 
-from ..errors import AnytimeError
+from ..ground.errors import AnytimeError
 from .output import Result, show
 
 # fmt: off

@@ -4,8 +4,8 @@ from argparse import ArgumentParser, Namespace
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ..boards import Target
     from ..scenario import Scenario
-    from ..targets import Target
 
 
 def add_scenario(parser: ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def add_target(parser: ArgumentParser, *, real_boards: bool = True) -> None:
 
 
 def target(args: Namespace) -> "Target":
-    from ..targets import Target
+    from ..boards import Target
 
     names = ("port", "baud", "image", "micropython", "heap")
     return Target(

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..strict_json import strict
+from ..ground.strict_json import strict
 
 _PROGRESS_AFTER_S = 1.0
 _LOG_EVERY_S = 5.0

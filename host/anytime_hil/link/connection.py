@@ -12,7 +12,7 @@ from typing import Any
 
 from anytime import wire
 
-from ..errors import TargetError
+from ..ground.errors import TargetError
 from .faults import Saboteur
 from .lines import Lines
 from .port import Port

@@ -6,7 +6,7 @@ from typing import Any
 
 from anytime import wire
 
-from ..errors import TargetError
+from ..ground.errors import TargetError
 from .connection import Connection, number_of
 
 PATIENCE_S = 6.0  # half of it is still longer than an ESP32 takes to boot when its port opens

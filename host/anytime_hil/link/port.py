@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 
 import serial
 
-from ..errors import TargetError
+from ..ground.errors import TargetError
 
 _POLL_S = 0.001  # for ports that cannot be waited on
 _WRITE_TIMEOUT_S = 3.0

@@ -7,15 +7,14 @@ import statistics
 from collections.abc import Callable
 from struct import Struct, pack
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
 from anytime import DELIVERED, wire
 
-from ..errors import AnytimeError, ModelError, TargetError
+from ..ground.errors import AnytimeError, ModelError, TargetError
 from ..loop import luck
 from ..loop.arithmetic import Arithmetic
-from ..loop.world import Offer
-from ..models.model import Vector
+from ..loop.controller import Answer, Offer
 from ..scenario.parts import Load, Scenario
 from .connection import Connection, Refusal, Silence
 from .faults import Saboteur
@@ -27,18 +26,6 @@ log = logging.getLogger(__name__)
 _STEP_PATIENCE_S = 5.0
 _STEP_HEAD = Struct(wire.STEP_HEAD)
 _ANSWER_FIELDS = 8
-
-
-class Answer(NamedTuple):
-    kind: int  # OUTPUT or DONE
-    k: int
-    n: int
-    level: int
-    first_us: int
-    compute_us: int
-    changed_k: int
-    changed_n: int
-    u: Vector
 
 
 class RemoteController:

@@ -1,7 +1,7 @@
 """How the controller holds its numbers, and what that means for the source and the wire."""
 
-from ..models.fixed import FixedPoint
-from ..models.model import Vector
+from ..model.fixed import FixedPoint
+from ..model.model import Vector
 from ..scenario.parts import Scenario
 
 

@@ -6,11 +6,10 @@ from typing import Any
 from anytime import DELIVERED
 from anytime.factory import make_controller
 
-from ..link.remote import Answer
-from ..models.model import FAILURES, run_source
+from ..model.model import FAILURES, run_source
 from ..scenario.parts import Scenario
 from .arithmetic import Arithmetic
-from .world import Offer
+from .controller import Answer, Offer
 
 
 class LocalController:

@@ -2,15 +2,14 @@
 
 from collections.abc import Callable
 
-from ..link.remote import RemoteController
-from ..record.format import Step
-from .local import LocalController
+from .controller import Controller
+from .step import Step
 from .world import World
 
 
 def run_lockstep(
     world: World,
-    controller: LocalController | RemoteController,
+    controller: Controller,
     steps: int,
     keep: Callable[[Step], None],
 ) -> None:

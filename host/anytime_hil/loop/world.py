@@ -3,24 +3,13 @@
 from collections.abc import Iterator
 from math import hypot, inf, isnan
 from operator import add
-from typing import NamedTuple
 
 from anytime import SILENT
 
-from ..models.model import FAILURES, Vector
+from ..model.model import FAILURES, Vector
 from ..scenario.parts import Load, Scenario
 from . import luck
-
-
-class Offer(NamedTuple):
-    """What a period holds for the controller. It may look at `y` only when beta is 1."""
-
-    k: int
-    beta: int
-    y: Vector
-    granted: int
-    burst_at_us: int = 0
-    burst_us: int = 0
+from .controller import Offer
 
 
 class World:

@@ -1,5 +1,5 @@
 """Design by Monte Carlo: many realizations of a scenario, over a grid of its keys."""
 
-from .sweeping import Sweep, sweep
+from .grid import Sweep
 
-__all__ = ["Sweep", "sweep"]
+__all__ = ["Sweep"]

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from ..models.model import FAILURES, Linear, Matrix, Model
-from ..models.watchdog import watchdog
+from ..model.model import FAILURES, Linear, Matrix, Model
+from ..model.watchdog import watchdog
 
 # math's name, and numpy's where it differs. With the rest, a model runs one state at a time.
 _MATH = {name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "sqrt")}

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..loop import luck
-from ..models.model import Matrix
-from ..models.watchdog import watchdog
+from ..model.model import Matrix
+from ..model.watchdog import watchdog
 from ..scenario.parts import Independent, Load, Markov, Process, Scenario, Trace
 from .batch_model import BatchModel, OnArrays, OneAtATime, batch_model
 from .moments import Moments

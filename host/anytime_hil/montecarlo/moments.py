@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..models.model import Matrix
+from ..model.model import Matrix
 
 
 @dataclass(frozen=True)

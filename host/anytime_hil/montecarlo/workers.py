@@ -12,8 +12,8 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from typing import Any
 
-from ..errors import AnytimeError, InputError, TargetError
-from ..targets.process import child
+from ..ground.child import child
+from ..ground.errors import AnytimeError, InputError, TargetError
 from .block import Block, Outcome, run_block
 
 _WORTH_MORE_CORES_S = 1.0  # starting a worker takes a few tenths of a second

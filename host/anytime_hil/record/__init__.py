@@ -1,5 +1,5 @@
 """The record of a run: all that analysis, replay and reports read. See docs/record.md."""
 
-from .reading import Record, load_record
+from .reader import Record, load_record
 
 __all__ = ["Record", "load_record"]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..files import read_bytes
-from ..limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
-from ..traces import read_budget, read_deliveries
+from ..ground.errors import InputError
+from ..ground.files import read_bytes
+from ..ground.limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
+from .logs import read_budget, read_deliveries
 from .parts import Independent, Load, Markov, Process, Trace
 from .schema import ALTERNATIVES, Table
 

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from ..errors import InputError
-from ..files import read_text
-from ..limits import MAX_MODEL_BYTES
-from ..models import adapters
-from ..models.linear import linear_model, lqr_gain, zero_order_hold
-from ..models.model import Linear, Matrix, Model
-from ..models.probe import Probe, any_state
-from ..resources import EXAMPLES
+from ..ground.errors import InputError
+from ..ground.files import read_text
+from ..ground.limits import MAX_MODEL_BYTES
+from ..ground.resources import EXAMPLES
+from ..model import adapters
+from ..model.linear import linear_model, lqr_gain, zero_order_hold
+from ..model.model import Linear, Matrix, Model
+from ..model.probe import Probe, any_state
 from . import matrices
 from .plant import per_entry
 from .schema import Table

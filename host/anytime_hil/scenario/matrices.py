@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from ..files import read_bytes
-from ..limits import MAX_DIMENSION, MAX_MATRIX_BYTES
-from ..models.model import Matrix
+from ..ground.errors import InputError
+from ..ground.files import read_bytes
+from ..ground.limits import MAX_DIMENSION, MAX_MATRIX_BYTES
+from ..model.model import Matrix
 from .schema import Table
 
 _REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy))(?::(?P<name>\w+))?", re.IGNORECASE)

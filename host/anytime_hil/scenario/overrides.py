@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..errors import InputError
+from ..ground.errors import InputError
 from .schema import ALTERNATIVES, KEYS, Table, spelling
 from .values import plain
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.model import Matrix, Model
+from ..model.model import Matrix, Model
 
 
 @dataclass(frozen=True)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from ..errors import InputError
-from ..limits import MAX_STEPS
-from ..models.model import Model
+from ..ground.errors import InputError
+from ..ground.limits import MAX_STEPS
+from ..model.model import Model
 from .parts import Disturbance, Plant
 from .schema import Table
 

@@ -4,8 +4,8 @@ import difflib
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import InputError
-from ..limits import MAX_BUFFER, MAX_DIMENSION, MAX_PERIOD_S, MAX_STEPS, MAX_SUBSTEPS
+from ..ground.errors import InputError
+from ..ground.limits import MAX_BUFFER, MAX_DIMENSION, MAX_PERIOD_S, MAX_STEPS, MAX_SUBSTEPS
 from .values import (
     by_type,
     choice,

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from numbers import Real
 from typing import Any
 
-from ..errors import InputError
+from ..ground.errors import InputError
 
 Check = Callable[[str, Any], Any]
 

@@ -13,8 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...benching import bench
-    from ...reporting.run_words import describe_target, duration
+    from ...jobs.bench import bench
+    from ...views.run_words import describe_target, duration
 
     scenario, target = options.scenario(args), options.target(args)
     result = bench(scenario, target=target)

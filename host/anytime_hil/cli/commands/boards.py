@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...install.boards import connected_boards, profiles
+    from ...boards.profiles import connected_boards, profiles
 
     connected: list[dict[str, Any]] = [
         asdict(board) | {"profiles": [profile.name for profile in board.profiles]}

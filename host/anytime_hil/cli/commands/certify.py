@@ -30,8 +30,8 @@ def _numbers(text: str) -> list[float]:
 
 
 def execute(args: Namespace) -> Result:
-    from ...analysis import certify
-    from ...reporting import verdict_words as words
+    from ...jobs.certify import certify
+    from ...views import verdict_words as words
 
     flags = {name: getattr(args, name) for name in ("alpha", "rho", "q", "p", "confidence")}
     certificate = certify(args.source, overrides=options.overrides(args), **flags)

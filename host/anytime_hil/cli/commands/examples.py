@@ -3,7 +3,7 @@
 import tomllib
 from argparse import ArgumentParser, Namespace
 
-from ...errors import InputError
+from ...ground.errors import InputError
 from ..output import Result, Rows, Text
 
 
@@ -12,7 +12,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...resources import EXAMPLES
+    from ...ground.resources import EXAMPLES
 
     texts = {path.stem: path.read_text("utf-8") for path in sorted(EXAMPLES.glob("*.toml"))}
     if args.name:

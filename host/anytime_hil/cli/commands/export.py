@@ -14,8 +14,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...exporting import export_model
-    from ...files import claim_directory
+    from ...ground.files import claim_directory
+    from ...jobs.export import export_model
 
     source = export_model(options.scenario(args), viper=not args.bytecode)
     if args.out is None:

@@ -15,8 +15,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...install.flashing import flash
-    from ...reporting.run_words import describe_target
+    from ...jobs.flash import flash
+    from ...views.run_words import describe_target
 
     done = flash(args.port, board=args.board, remove=args.remove, status=_say)
     blocks: list[Text | Rows] = [Text(f"Removed from {done.machine}", "bold")]

@@ -19,8 +19,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...files import claim_directory
-    from ...resources import EXAMPLES
+    from ...ground.files import claim_directory
+    from ...ground.resources import EXAMPLES
 
     claim_directory(args.folder, list(_FILES))
     for name in _FILES:

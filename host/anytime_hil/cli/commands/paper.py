@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...figures.paper import paper_figures
+    from ...jobs.paper import paper_figures
 
     target = options.target(args) if args.target or args.port else None
     with progress_bar("running") as bar:

@@ -16,8 +16,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...replaying import replay
-    from ...reporting.run_words import describe_target
+    from ...jobs.replay import replay
+    from ...views.run_words import describe_target
 
     with progress_bar("replaying") as bar:
         result = replay(args.run, target=options.target(args), progress=bar)

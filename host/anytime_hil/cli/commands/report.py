@@ -13,8 +13,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
+    from ...jobs.report import report
     from ...record import load_record
-    from ...reporting.page import comparison_rows, report, run_labels
+    from ...views.report.page import comparison_rows, run_labels
 
     records = [load_record(run) for run in args.runs]
     path = report(*records, out=args.out)

@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...loop.running import run
+    from ...jobs.run import run
 
     scenario, target = options.scenario(args), options.target(args)
     with progress_bar("running") as bar:
@@ -28,7 +28,7 @@ def execute(args: Namespace) -> Result:
 
 def summarise(record: "Record", out: str | None) -> Result:
     from ...record.format import REPORT_FILE
-    from ...reporting import run_words
+    from ...views import run_words
 
     went_well, outcome = run_words.outcome(record)
     lines = run_words.result_lines(record.summary) + run_words.target_lines(record.summary)

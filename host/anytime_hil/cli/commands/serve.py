@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...targets.connecting import start
+    from ...boards.connection import start
 
     with suppress(KeyboardInterrupt), start(options.target(args)) as board:
         port = json.dumps({"port": board.port}) if args.json else board.port

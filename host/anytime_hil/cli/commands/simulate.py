@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...loop.running import simulate
+    from ...jobs.simulate import simulate
 
     scenario = options.scenario(args)
     with progress_bar("simulating") as bar:

@@ -4,7 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...errors import InputError
+from ...ground.errors import InputError
 from .. import options
 from ..output import Result, Rows, Text, progress_bar
 
@@ -36,7 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...montecarlo import sweep
+    from ...jobs.sweep import sweep
 
     scenario = options.scenario(args)
     flags = {name: getattr(args, name) for name in ("runs", "budget", "workers", "dask", "out")}

@@ -1,1 +1,0 @@
-"""Putting the firmware on a real board, and taking it off again."""

@@ -1,0 +1,1 @@
+"""One file for each verb that users know. Only these wire the rooms together."""

@@ -1,0 +1,70 @@
+"""`bench`: what one model costs on one target."""
+
+import statistics
+from dataclasses import dataclass, replace
+from typing import Any
+
+from anytime import DELIVERED
+
+from ..boards import TargetChoice, as_target, connect
+from ..link.remote import RemoteController
+from ..loop.controller import Offer
+from ..loop.world import World
+from ..scenario import ScenarioSource, load_scenario
+from ..scenario.parts import Load
+
+_ROOMY_PERIOD_S = 10.0
+
+
+@dataclass(frozen=True)
+class Bench:
+    """Medians. Times are by the target's clock, except the round trip."""
+
+    first_iteration_us: float  # kappa alone
+    iteration_us: float  # f and kappa; the same as the first with a buffer of 1
+    first_output_us: float  # from the request to u(k)
+    fill_us: float  # a whole timed step that fills the buffer, with no competing task
+    round_trip_us: float
+    shortest_period: float  # seconds: fill_us, plus the round trip unless the target is emulated
+    heap_used: int  # by the model and the controller
+    heap_free: int
+    allocated_per_iteration: float  # bytes
+    buffer: int
+    arithmetic: str  # double, single, "fixed, viper" or "fixed, bytecode"
+    target: dict[str, Any]
+
+
+def bench(
+    scenario: ScenarioSource, *, target: TargetChoice = None, port: str | None = None
+) -> Bench:
+    """Time the scenario's model, from its initial state, on `target` or `port`."""
+    loaded, chosen = load_scenario(scenario), as_target(target, port)
+    emulated, size = chosen.name == "pico", loaded.controller.size
+    x = World(loaded).x
+    idle = Load(share=0.0, deadline=_ROOMY_PERIOD_S / 2)
+    timed = replace(loaded, period=_ROOMY_PERIOD_S, processor=idle)
+    with connect(chosen) as opened:
+        remote = RemoteController(opened, timed, slowdown=chosen.slowdown)
+        remote.configure(realtime=False)
+        round_trip_us = remote.round_trip_s(3 if emulated else 51) * 1e6
+        trials = [remote.measure(Offer(k, DELIVERED, x, 0)) for k in range(3 if emulated else 21)]
+        heap_free = remote.finish()["heap_free"]
+
+    median = {key: statistics.median(trial[key] for trial in trials) for key in trials[0]}
+    arithmetic = remote.arithmetic.precision
+    if remote.arithmetic.fixed:
+        arithmetic += ", viper" if remote.arithmetic.viper else ", bytecode"
+    return Bench(
+        first_iteration_us=median["first_us"],
+        iteration_us=median["tail_us"] / (size - 1) if size > 1 else median["first_us"],
+        first_output_us=median["output_us"],
+        fill_us=median["step_us"],
+        round_trip_us=round_trip_us,
+        shortest_period=(median["step_us"] + (0 if emulated else round_trip_us)) / 1e6,
+        heap_used=remote.target["heap_free"] - heap_free,
+        heap_free=heap_free,
+        allocated_per_iteration=median["allocated"] / size,
+        buffer=size,
+        arithmetic=arithmetic,
+        target=remote.target,
+    )

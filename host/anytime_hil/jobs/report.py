@@ -1,0 +1,63 @@
+"""`report`: judge recorded runs, and draw them."""
+
+import os
+from pathlib import Path
+
+from ..ground.errors import AnytimeError, InputError
+from ..record import Record, load_record
+from ..record.format import REPORT_FILE
+from ..record.reader import model_of
+from ..verdict import Certificate
+from ..verdict.assessment import certify_problem
+from ..verdict.confidence import unknowns_per_draw
+from ..verdict.problem import gather
+from ..views.report.page import GENERATOR, write_page
+
+_MOST_RUNS = 12
+# Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
+_MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED, _MOST_UNKNOWNS_JUDGED = 12, 32, 5000
+
+
+def report(
+    *runs: Record | str | os.PathLike[str], out: str | os.PathLike[str] | None = None
+) -> Path:
+    """Draw one recorded run, or compare several, and return the page's path.
+
+    `out` is a .html file or a folder. Without it, one run's page goes into its own folder, and a
+    comparison to comparison.html.
+    """
+    if not 1 <= len(runs) <= _MOST_RUNS:
+        raise InputError(f"a report takes from 1 to {_MOST_RUNS} runs, not {len(runs)}")
+    records = [load_record(run) for run in runs]
+    if out is None:
+        path = records[0].directory / REPORT_FILE if len(runs) == 1 else Path("comparison.html")
+    else:
+        path = (
+            Path(out) if Path(out).suffix.lower() in (".html", ".htm") else Path(out, REPORT_FILE)
+        )
+    try:
+        if path.exists() and GENERATOR.encode() not in path.read_bytes()[:1000]:
+            raise InputError(f"{path} exists and is not one of our reports; choose another --out")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_report(records, path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    return path
+
+
+def write_report(records: list[Record], path: Path) -> None:
+    write_page(records, [_verdict(record) for record in records], path)
+
+
+def _verdict(record: Record) -> Certificate | str:
+    states, buffer = model_of(record).states, record.settings["controller"]["buffer"]
+    too_large = "Use `anytime certify` on a loop this large."
+    if states > _MOST_STATES_JUDGED or buffer > _LARGEST_BUFFER_JUDGED:
+        return too_large
+    try:
+        problem = gather(record, {}, measure=False)
+        if unknowns_per_draw(problem, states) > _MOST_UNKNOWNS_JUDGED:
+            return too_large
+        return certify_problem(problem, None, None, 0.95, False)
+    except AnytimeError as error:
+        return str(error)

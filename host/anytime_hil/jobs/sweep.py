@@ -1,0 +1,63 @@
+"""`sweep`: Monte Carlo over a grid of scenario keys."""
+
+import os
+from collections.abc import Callable, Iterable, Mapping
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from ..ground.errors import InputError
+from ..ground.files import claim_directory, write_csv
+from ..ground.limits import MAX_RUNS
+from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
+from ..scenario import ScenarioSource, load_scenario
+from ..scenario.parts import Load
+from ..scenario.values import number, whole
+
+SWEEP_FILES = ["sweep.csv", "sweep.png"]
+
+
+def sweep(
+    scenario: ScenarioSource,
+    vary: Mapping[str, Iterable[Any]] | None = None,
+    *,
+    runs: int = 1000,
+    budget: float | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    out: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Sweep:
+    """Simulate `runs` realizations at each combination of the values in `vary`.
+
+    Every point has the same luck, and the numbers do not depend on `workers` or `dask`.
+    `budget` is the most channel utilization allowed, in percent.
+    """
+    runs = whole(1, MAX_RUNS)("runs", runs)
+    workers = None if workers is None else whole(1, 1024)("workers", workers)
+    grid = checked_grid(vary or {})
+    if budget is not None:
+        budget = number(0, 100)("budget", budget)
+        if THRESHOLD not in grid:
+            raise InputError(f"a budget chooses among thresholds; add --vary {THRESHOLD}=0,1,2")
+    points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+    scenarios = [load_scenario(scenario, point) for point in points]
+    if any(isinstance(each.processor, Load) for each in scenarios):
+        raise InputError(
+            "processor.load needs a target's clock; `anytime run` measures its p, "
+            "which a sweep takes as processor.p"
+        )
+    if out is not None:
+        claim_directory(Path(out), SWEEP_FILES)
+
+    outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
+    rows = [point | result_row(outcome) for point, outcome in zip(points, outcomes, strict=True)]
+    if budget is not None:
+        mark_best(rows, list(grid), budget)
+    result = Sweep(list(grid), rows, budget)
+    if out is not None:
+        from ..views.figures.sweep import draw_sweep
+
+        write_csv(Path(out, "sweep.csv"), rows)
+        draw_sweep(result, scenarios[0].name, Path(out, "sweep.png"))
+    return result

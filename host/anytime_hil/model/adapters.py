@@ -1,0 +1,103 @@
+"""Turns a model file into the discrete-time source that travels to the target.
+
+Adapters are appended and parameters are replaced in place, so line numbers stay the user's.
+"""
+
+import ast
+import difflib
+from typing import Any
+
+from ..ground.errors import InputError
+from .model import model_fault
+
+_LIST_METHODS = {"append", "copy", "extend", "insert", "pop", "remove", "reverse", "sort"}
+
+_ON_LISTS = """
+_own_f, _own_kappa = f, kappa
+def f(x, u): return _own_f(list(x), list(u))
+def kappa(x): return _own_kappa(list(x))
+"""
+
+_RUNGE_KUTTA = """
+_rate = f
+def f(x, u):
+    for _ in range({substeps}):
+        k1 = tuple(_rate(x, u))
+        if len(k1) != len(x): return k1
+        k2 = tuple(_rate([a + {half!r} * b for a, b in zip(x, k1)], u))
+        k3 = tuple(_rate([a + {half!r} * b for a, b in zip(x, k2)], u))
+        k4 = _rate([a + {step!r} * b for a, b in zip(x, k3)], u)
+        x = [a + {sixth!r} * (b + 2.0 * (c + d) + e) for a, b, c, d, e in zip(x, k1, k2, k3, k4)]
+    return x
+"""
+
+# min(v, most), not min(most, v): this way round a NaN comes through and is noticed.
+_CLIPPED = """
+_unclipped = kappa
+def kappa(x):
+    u = tuple(_unclipped(x))
+    if len(u) != {inputs}: return u
+    return [max(min(v, most), -most) for v, most in zip(u, {limits!r})]
+"""
+
+
+def parse(source: str, file: str) -> ast.Module:
+    try:
+        return ast.parse(source, file)
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        raise model_fault(error, file) from None
+
+
+def with_parameters(source: str, file: str, values: dict[str, Any], key: str) -> str:
+    """Give top-level constants other values, so that whatever derives from them follows."""
+    for name, value in values.items():
+        constants = _constants(parse(source, file))
+        if name not in constants:
+            near = difflib.get_close_matches(name, constants, n=1)
+            hint = f"; did you mean {near[0]}?" if near else ""
+            raise InputError(f"{key}.{name}: {file} has no top-level `{name} = ...`{hint}")
+        node = constants[name]
+        first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
+        lines = source.encode().split(b"\n")  # ast counts columns in bytes
+        literal = ("(" + repr(value) + "\n" * (last - first) + ")").encode()
+        lines[first : last + 1] = [
+            lines[first][: node.col_offset] + literal + lines[last][node.end_col_offset :]
+        ]
+        source = b"\n".join(lines).decode()
+    return source
+
+
+def _constants(tree: ast.Module) -> dict[str, ast.expr]:
+    found = {}
+    for statement in tree.body:
+        match statement:
+            case ast.Assign(targets=[ast.Name(id=name)], value=value):
+                found[name] = value
+            case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
+                found[name] = value
+    return found
+
+
+def on_lists_if_needed(source: str, file: str) -> str:
+    """The controller hands out tuples. A model that may treat them as lists gets copies."""
+    for node in ast.walk(parse(source, file)):
+        match node:
+            case ast.Subscript(ctx=ast.Store() | ast.Del()):
+                return source + _ON_LISTS
+            case ast.Attribute(attr=method) if method in _LIST_METHODS:
+                return source + _ON_LISTS
+            case ast.BinOp(op=ast.Add(), left=ast.List()):
+                return source + _ON_LISTS
+            case ast.BinOp(op=ast.Add(), right=ast.List()):
+                return source + _ON_LISTS
+    return source
+
+
+def sampled(source: str, period: float, substeps: int) -> str:
+    """Read f as dx/dt, and integrate it over a period with classical Runge-Kutta."""
+    step = period / substeps
+    return source + _RUNGE_KUTTA.format(substeps=substeps, step=step, half=step / 2, sixth=step / 6)
+
+
+def clipped(source: str, limits: tuple[float, ...]) -> str:
+    return source + _CLIPPED.format(inputs=len(limits), limits=limits)

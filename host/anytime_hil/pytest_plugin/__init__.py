@@ -1,0 +1,95 @@
+"""The pytest plugin. Until a test asks for the `hil` fixture, it imports and changes nothing."""
+
+import re
+import shutil
+from collections.abc import Generator, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+if TYPE_CHECKING:
+    from ..boards import Target
+    from .harness import Hil
+
+_HIL = pytest.StashKey["Hil"]()
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    group = parser.getgroup("anytime", "anytime-hil: where the `hil` fixture runs the firmware")
+    group.addoption("--anytime-target", choices=["unix", "pico"], help="default: unix; or --target")
+    group.addoption("--anytime-port", metavar="PORT", help="a real board; or --port")
+    group.addoption("--anytime-image", metavar="UF2", help="the emulated Pico's MicroPython")
+    group.addoption(
+        "--anytime-keep",
+        metavar="DIR",
+        default="anytime-failures",
+        help="where failed tests leave their records and reports",
+    )
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_load_initial_conftests(
+    parser: pytest.Parser, args: list[str]
+) -> Generator[None, None, None]:
+    """Answer to --port and --target too, but only if they are typed and nobody else claims them."""
+    yield
+    for name in ("port", "target"):
+        if any(word.partition("=")[0] == f"--{name}" for word in args):
+            unclaimed = parser.parse_known_and_unknown_args(args)[1]
+            if any(word.partition("=")[0] == f"--{name}" for word in unclaimed):
+                parser.getgroup("anytime").addoption(f"--{name}", dest=f"anytime_{name}")
+
+
+@pytest.fixture(scope="session")
+def hil_target(pytestconfig: pytest.Config) -> Iterator["Target"]:
+    """The target that the command line chose. Override this fixture to choose it in code."""
+    from ..boards import Target, serve
+
+    name, port, image = (
+        pytestconfig.getoption(f"anytime_{key}") for key in ("target", "port", "image")
+    )
+    if name == "pico" and not port:  # it is slow to boot, so every test shares one
+        with serve(Target("pico", image=image)) as served:
+            yield Target("pico", port=served)
+    else:
+        yield Target(name or "unix", port=port)
+
+
+@pytest.fixture
+def hil(
+    request: pytest.FixtureRequest, hil_target: "Target", tmp_path_factory: pytest.TempPathFactory
+) -> "Hil":
+    """Runs scenarios against the firmware: `hil.run("scenario.toml").assert_stable()`."""
+    from .harness import Hil
+
+    harness = Hil(hil_target, request.path.parent, tmp_path_factory.mktemp("hil"))
+    request.node.stash[_HIL] = harness
+    return harness
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    report = yield
+    if report.failed and _HIL in item.stash:
+        root = item.config.invocation_params.dir / item.config.getoption("anytime_keep")
+        name = re.sub(r"[^\w.-]+", "_", item.name)[:100].strip("_.")
+        kept = [_keep(folder, root, name) for folder in item.stash[_HIL].folders]
+        if kept:
+            report.sections.append(("anytime-hil kept", "\n".join(map(str, kept))))
+    return report
+
+
+def _keep(folder: Path, root: Path, name: str) -> Path:
+    """Copy a record to a folder that no earlier failure has used, and give its report."""
+    number = 1
+    while True:
+        destination = root / (name if number == 1 else f"{name}-{number}")
+        try:
+            shutil.copytree(folder, destination)
+        except FileExistsError:
+            number += 1
+        else:
+            return destination / "report.html"

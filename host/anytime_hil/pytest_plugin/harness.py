@@ -1,0 +1,87 @@
+"""What the `hil` fixture hands to a test."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..boards import Target
+from ..jobs.run import run
+from ..record import Record
+from ..scenario import ScenarioSource, load_scenario
+from ..views import run_words
+
+
+class HilRun:
+    """A finished run. Each assertion returns the run, so they chain."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+
+    def assert_stable(self, within: float | None = None) -> "HilRun":
+        """The loop did not diverge, and |x| never passed `within`."""
+        __tracebackhide__ = True
+        peak = self.record.summary["peak"]
+        self._require(
+            not self.record.diverged, f"the loop diverged after {self.record.steps} steps"
+        )
+        return self._require(
+            within is None or peak <= within, f"|x| reached {peak:.6g}, past {within}"
+        )
+
+    def assert_cost_below(self, limit: float) -> "HilRun":
+        """The mean of |x|^2 is below `limit`, over the whole run."""
+        __tracebackhide__ = True
+        cost = self.assert_stable().record.cost
+        return self._require(cost < limit, f"the cost is {cost:.6g}, not below {limit:g}")
+
+    def assert_late_at_most(self, steps: int) -> "HilRun":
+        """Only a real-time run has late steps, so any other fails this."""
+        __tracebackhide__ = True
+        summary = self.record.summary
+        self._require("jitter_us" in summary["timing"], "only a run with realtime=True can be late")
+        late = summary["late"]
+        return self._require(late <= steps, f"{late} steps were late, more than {steps}")
+
+    def assert_matches_reference(self) -> "HilRun":
+        """Every N, lambda and input is the reference controller's, to within rounding."""
+        __tracebackhide__ = True
+        agrees = self.record.summary["reference"]["agrees"]
+        return self._require(agrees, run_words.outcome(self.record)[1])
+
+    def _require(self, holds: bool, problem: str) -> "HilRun":
+        __tracebackhide__ = True
+        if not holds:
+            summary = self.record.summary
+            lines = run_words.result_lines(summary) + run_words.target_lines(summary)
+            raise AssertionError("\n".join([problem, *(f"{a:<14}{b}" for a, b in lines)]))
+        return self
+
+
+class Hil:
+    def __init__(self, target: Target, test_folder: Path, scratch: Path) -> None:
+        self.target = target
+        self._test_folder = test_folder
+        self._scratch = scratch
+        self._count = 0
+
+    @property
+    def folders(self) -> list[Path]:
+        """The records of this test's runs."""
+        return sorted(self._scratch.iterdir())
+
+    def run(
+        self,
+        scenario: ScenarioSource,
+        overrides: Mapping[str, Any] | None = None,
+        *,
+        realtime: bool = False,
+    ) -> HilRun:
+        """Run a scenario on the chosen target. A file is looked for beside the test first."""
+        __tracebackhide__ = True
+        if isinstance(scenario, str | os.PathLike) and (self._test_folder / scenario).is_file():
+            scenario = self._test_folder / scenario
+        self._count += 1
+        out = self._scratch / f"{self._count:04}"
+        loaded = load_scenario(scenario, overrides)
+        return HilRun(run(loaded, target=self.target, realtime=realtime, out=out))

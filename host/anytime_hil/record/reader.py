@@ -1,0 +1,230 @@
+"""Opens a recorded run. It is only ever read as data: no code in it is run."""
+
+import json
+import os
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..ground.errors import InputError
+from ..ground.files import read_text
+from ..loop.step import Step
+from ..model.model import Matrix, Model
+from ..scenario.schema import check_table, with_defaults
+from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names
+
+_MAX_RUN_FILE_BYTES = 64 << 20
+_CHUNK_ROWS = 5000
+_DESCRIPTION_KEYS = {"name", "status", "summary", "realtime", "started", "version", "error"}
+_DESCRIPTION_KEYS |= {"target", "actual", "sampled"}
+_SUMMARY_KEYS = {"steps", "diverged", "cost", "peak", "utilization", "samples", "inputs", "p"}
+_TARGET_KEYS = {"target", "timing", "late", "late_by"}
+
+
+class Record:
+    """A run, finished or cut short. The arrays have one row per step, and load on first use."""
+
+    def __init__(self, directory: Path, description: dict[str, Any]) -> None:
+        self.directory = directory
+        self._description = description
+
+    def __repr__(self) -> str:
+        return f"<Record {self.name}: {self.steps} steps, {self.status}, cost {self.cost}>"
+
+    @property
+    def name(self) -> str:
+        return str(self._description["name"])
+
+    @property
+    def status(self) -> str:
+        """complete, diverged, interrupted, failed, or unfinished if the host never ended it."""
+        return str(self._description["status"])
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The scenario, with overrides and defaults filled in."""
+        return dict(self._description["scenario"])
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        if self._description["summary"]:
+            return dict(self._description["summary"])
+        from .summary import Tally
+
+        tally = Tally(self.settings["controller"]["buffer"])
+        for step in read_steps(self):
+            tally.add(step)
+        return tally.summary(self._description)
+
+    @property
+    def steps(self) -> int:
+        return int(self.summary["steps"])
+
+    @property
+    def cost(self) -> float:
+        """J: the mean of |x(k)|^2 over the recorded steps."""
+        return float("nan") if self.summary["cost"] is None else float(self.summary["cost"])
+
+    @property
+    def utilization(self) -> float:
+        """The percentage of steps at which the sensor sent."""
+        return float(self.summary["utilization"] or 0.0)
+
+    @property
+    def diverged(self) -> bool:
+        return bool(self.summary["diverged"])
+
+    @property
+    def x(self) -> Matrix:
+        return self._table[:, 4 : 4 + model_of(self).states]
+
+    @property
+    def u(self) -> Matrix:
+        model = model_of(self)
+        return self._table[:, 4 + model.states : 4 + model.states + model.inputs]
+
+    def column(self, name: str) -> NDArray[Any]:
+        """A column of steps.csv, such as "beta", "N" or "lambda"."""
+        names = columns_of(self)
+        if name not in names:
+            raise KeyError(f"{name!r} is not among the columns {', '.join(names)}")
+        values = self._table[:, names.index(name)]
+        return values if name[0] in "xuy" else values.astype(np.int64)
+
+    @cached_property
+    def _table(self) -> Matrix:
+        return np.vstack([np.empty((0, len(columns_of(self)))), *read_chunks(self)])
+
+
+def load_record(directory: Record | str | os.PathLike[str]) -> Record:
+    """Open the folder that `--out` wrote."""
+    if isinstance(directory, Record):
+        return directory
+    folder = Path(directory)
+    if folder.name in (RUN_FILE, STEPS_FILE):
+        folder = folder.parent
+    path = folder / RUN_FILE
+    if not os.path.isfile(path):
+        raise InputError(f"{folder} is not a recorded run: it has no {RUN_FILE}; use `run --out`")
+    text = read_text(path, "record", _MAX_RUN_FILE_BYTES)
+    try:
+        description = json.loads(text)
+        if description["format"] > FORMAT:
+            raise InputError(
+                f"has format {description['format']}, and this release reads up to {FORMAT}; "
+                "upgrade anytime-hil"
+            )
+        description["scenario"] = with_defaults(check_table(description["scenario"]))
+        record = Record(folder, description)
+        _check_shape(record)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (ValueError, LookupError, TypeError, RecursionError) as error:
+        raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+    return record
+
+
+def _check_shape(record: Record) -> None:
+    description = description_of(record)
+    missing = _DESCRIPTION_KEYS - set(description)
+    if summary := description.get("summary"):
+        missing |= _SUMMARY_KEYS - set(summary)
+        missing |= _TARGET_KEYS - set(summary) if description.get("target") else set()
+    if missing:
+        raise KeyError(min(missing))
+    actual_of(record)
+    columns_of(record)
+
+
+# What follows is for the rest of the package, and stays out of Record's public surface.
+
+
+def description_of(record: Record) -> dict[str, Any]:
+    """run.json."""
+    return record._description
+
+
+def model_of(record: Record) -> Model:
+    return Model.from_json(record._description["model"])
+
+
+def actual_of(record: Record) -> Model:
+    """The simulated plant, which is the model unless [plant.actual] says otherwise."""
+    return Model.from_json(record._description["actual"] or record._description["model"])
+
+
+def columns_of(record: Record) -> list[str]:
+    description = record._description
+    return column_names(
+        description["model"]["states"],
+        description["model"]["inputs"],
+        measured=bool(np.any(description["scenario"]["sensor"].get("noise", 0))),
+        on_target=description["target"] is not None,
+        realtime=description["realtime"],
+    )
+
+
+def read_chunks(record: Record) -> Iterator[Matrix]:
+    """steps.csv a block of rows at a time, with the columns of `columns_of`."""
+    path = record.directory / STEPS_FILE
+    names = columns_of(record)
+    try:
+        with path.open(encoding="utf-8-sig", errors="replace") as file:
+            header = file.readline().strip().split(",")
+            if header[: len(names)] != names:
+                raise InputError(f"{path}, line 1: expected the columns {','.join(names)}")
+            row = 0
+            while lines := list(islice(file, _CHUNK_ROWS)):
+                if not lines[-1].endswith("\n") and record.status == "unfinished":
+                    lines.pop()  # the host died in the middle of this line
+                if lines := [line for line in lines if not line.isspace()]:
+                    yield _parse(lines, row, len(names), path)
+                    row += len(lines)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    summary = record._description["summary"]
+    if summary and summary["steps"] != row:
+        raise InputError(f"{path} has {row:,} steps, but {RUN_FILE} says {summary['steps']:,}")
+
+
+def _parse(lines: list[str], first_row: int, width: int, path: Path) -> Matrix:
+    try:
+        chunk = np.loadtxt(lines, delimiter=",", ndmin=2, usecols=range(width), comments=None)
+    except ValueError:
+        bad = next((i for i, line in enumerate(lines) if not _is_row(line, width)), 0)
+        raise InputError(f"{path}, line {first_row + bad + 2}: expected {width} numbers") from None
+    counts = chunk[:, 1:4]
+    fine = (counts >= 0) & (counts <= (2, 65535, 65535)) & (counts == np.floor(counts))
+    wrong = ~fine.all(axis=1) | (chunk[:, 0] != np.arange(first_row, first_row + len(chunk)))
+    if wrong.any():
+        line = first_row + int(wrong.argmax()) + 2
+        raise InputError(f"{path}, line {line}: k, beta, N or lambda is out of order or range")
+    return chunk
+
+
+def _is_row(line: str, width: int) -> bool:
+    try:
+        return len([float(cell) for cell in line.split(",")]) >= width
+    except ValueError:
+        return False
+
+
+def read_steps(record: Record) -> Iterator[Step]:
+    names = columns_of(record)
+    model = model_of(record)
+    x_end = 4 + model.states
+    u_end = x_end + model.inputs
+    y_end = u_end + (model.states if "y1" in names else 0)
+    for chunk in read_chunks(record):
+        for row in chunk.tolist():
+            x = tuple(row[4:x_end])
+            k, beta, n, level = map(int, row[:4])
+            timing: list[Any] = [int(value) for value in row[y_end:]]
+            y = tuple(row[u_end:y_end]) or x
+            yield Step(k, beta, n, level, x, tuple(row[x_end:u_end]), y, *timing)

@@ -1,0 +1,109 @@
+"""Writes a run as it goes, so that a host that is killed leaves a record that opens."""
+
+import json
+import os
+import shutil
+import tempfile
+import time
+import weakref
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from anytime import __version__
+
+from ..ground.errors import InputError
+from ..ground.files import claim_directory
+from ..loop.step import Step
+from ..scenario import Scenario
+from .format import FORMAT, REPORT_FILE, RUN_FILE, STEPS_FILE, column_names
+from .reader import Record
+from .summary import Tally
+
+RECORD_FILES = [RUN_FILE, STEPS_FILE, REPORT_FILE]
+_FLUSH_EVERY_S = 0.1
+
+
+class Recorder:
+    """Records into `out`, or into a temporary folder that lasts as long as the Record does."""
+
+    def __init__(
+        self, scenario: Scenario, out: Path | None, target: dict[str, Any] | None, realtime: bool
+    ) -> None:
+        plant = scenario.plant
+        self._description: dict[str, Any] = {
+            "format": FORMAT,
+            "version": __version__,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "name": scenario.name,
+            "status": "unfinished",
+            "error": None,
+            "realtime": realtime,
+            "summary": None,
+            "target": target,
+            "scenario": scenario.settings,
+            "model": plant.model.to_json(),
+            "actual": None if plant.actual is plant.model else plant.actual.to_json(),
+            "sampled": None,
+        }
+        directory = out or Path(tempfile.mkdtemp(prefix="anytime-"))
+        self.record = Record(directory, self._description)
+        if out is None:
+            weakref.finalize(self.record, shutil.rmtree, directory, ignore_errors=True)
+
+        self._measured = any(scenario.sensor.noise)
+        names = column_names(
+            plant.model.states,
+            plant.model.inputs,
+            measured=self._measured,
+            on_target=target is not None,
+            realtime=realtime,
+        )
+        self._row = ",".join("%r" if name[0] in "xuy" else "%d" for name in names) + "\n"
+        self._timing_columns = 5 if realtime else 0 if target is None else 3
+        self._tally = Tally(scenario.controller.buffer)
+        self._next_flush = 0.0
+        claim_directory(directory, RECORD_FILES)
+        try:
+            self._file = (directory / STEPS_FILE).open("x", encoding="ascii", newline="")
+            self._file.write(",".join(names) + "\n")
+            self._file.flush()
+            self._save_description()
+        except OSError as error:
+            raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+
+    @property
+    def steps(self) -> int:
+        return self._tally.steps
+
+    def add(self, step: Step) -> None:
+        measured = step.y if self._measured else ()
+        timing = step[7 : 7 + self._timing_columns]
+        self._file.write(self._row % (*step[:4], *step.x, *step.u, *measured, *timing))
+        self._tally.add(step)
+        if (now := time.monotonic()) > self._next_flush:
+            self._next_flush = now + _FLUSH_EVERY_S
+            self._file.flush()
+
+    def flush(self) -> None:
+        self._file.flush()
+
+    def note_sampling(self, sampled: dict[str, Any] | None) -> None:
+        self._description["sampled"] = sampled
+
+    def finish(self, status: str, error: str | None, extras: dict[str, Any]) -> Record:
+        """Close the record. `extras` joins the summary, table by table."""
+        self._file.close()
+        self._description |= {"status": status, "error": error}
+        summary = self._tally.summary(self._description)
+        for key, value in extras.items():
+            summary[key] = summary[key] | value if key in summary else value
+        self._description["summary"] = summary
+        self._save_description()
+        return self.record
+
+    def _save_description(self) -> None:
+        path = self.record.directory / RUN_FILE
+        draft = path.with_suffix(".json.part")
+        draft.write_text(json.dumps(self._description, indent=2, allow_nan=False) + "\n")
+        os.replace(draft, path)

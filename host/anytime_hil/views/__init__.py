@@ -1,0 +1,1 @@
+"""Words, the report and figures. They draw results, and compute none."""

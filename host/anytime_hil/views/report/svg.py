@@ -1,0 +1,155 @@
+"""Small SVG charts on a shared time axis.
+
+They are written directly: matplotlib would add a second or two to every recorded run, and its
+output cannot follow the reader's light or dark theme.
+"""
+
+import math
+from collections.abc import Iterable
+from html import escape
+from typing import Any
+
+import numpy as np
+
+from ...model.model import Matrix
+from .bins import Binned, Envelope
+
+WIDTH, LEFT, RIGHT, TOP = 920, 76, 14, 24
+_AXIS_HEIGHT = 36
+
+
+def ticks(low: float, high: float, most: int) -> list[float]:
+    """Round numbers between `low` and `high`."""
+    rough = (high - low) / most
+    power = 10 ** math.floor(math.log10(rough))
+    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough * 0.999)
+    return [
+        i * step for i in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)
+    ]
+
+
+def text(x: float, y: float, words: str, style: str) -> str:
+    return f'<text x="{x:.1f}" y="{y:.1f}" class="{style}">{escape(words)}</text>'
+
+
+def picture(title: str, height: float, parts: Iterable[str], width: int = WIDTH) -> str:
+    label = f'role="img" aria-label="{escape(title)}"'
+    return f'<svg viewBox="0 0 {width} {height:.0f}" {label}>{"".join(parts)}</svg>'
+
+
+class Strip:
+    """One chart against k."""
+
+    def __init__(self, title: str, steps: int, height: int) -> None:
+        self._title, self._steps, self._height = title, max(steps, 1), height
+        self._low, self._high, self._log = 0.0, 1.0, False
+        self._k_ticks = [k for k in ticks(0, self._steps, 10) if k == int(k)]
+        self._parts = [text(LEFT, TOP - 8, title, "title")]
+        for k in self._k_ticks:
+            self._parts.append(f'<path class="grid" d="M{self._x(k):.1f} {TOP}v{height}"/>')
+
+    def scale(self, values: Iterable[Matrix], *, log: bool = False, whole: bool = False) -> None:
+        """Fit the vertical axis to `values`. With `log`, use decades if they span many."""
+        known = np.concatenate([each[np.isfinite(each)] for each in values])
+        low, high = float(known.min(initial=0.0)), float(known.max(initial=0.0))
+        positive = known[known > 0]
+        self._log = log and len(positive) > 0 and high > 100 * float(np.quantile(positive, 0.25))
+        if self._log:
+            high = math.log10(high)
+            low = max(math.log10(positive.min()), min(high - 12, math.log10(positive[0])))
+        high = high if high - low > 1e-290 else low + 1
+        self._low, self._high = low, high
+        marks = ticks(low, high, self._height // 22)
+        for tick in marks if len(marks) > 2 else ticks(low, high, self._height // 13):
+            if tick == int(tick) or not (whole or self._log):
+                value = 10.0**tick if self._log else tick
+                y = float(self._y(np.array(value)))
+                self._parts.append(f'<path class="grid" d="M{LEFT} {y:.1f}H{WIDTH - RIGHT}"/>')
+                self._parts.append(text(LEFT - 8, y + 4, f"{value:.6g}", "tick end"))
+
+    def line(self, binned: Binned, envelope: Envelope, style: str) -> None:
+        """Through each value, or where a bin has several, a band from least to greatest."""
+        there = np.isfinite(envelope.low)
+        x = self._x((np.arange(len(there)) + 0.5) * binned.width)[there]
+        points = _points(x, self._y(envelope.high[there]))
+        if binned.width > 1:
+            points += _points(x[::-1], self._y(envelope.low[there])[::-1])
+        if points:
+            shape = "band" if binned.width > 1 else "line"
+            self._parts.append(f'<path class="{shape} {style}" d="M{" ".join(points)}h0"/>')
+
+    def stems(self, binned: Binned, envelope: Envelope, style: str) -> None:
+        """A bar for each bin, from zero to its extremes, and at least a visible dash."""
+        at = np.flatnonzero(np.isfinite(envelope.low))
+        tops = self._y(np.maximum(envelope.high[at], 0))
+        bottoms = self._y(np.minimum(envelope.low[at], 0))
+        pad = np.maximum(2 - (bottoms - tops), 0) / 2
+        self._bars(binned, at, tops - pad, bottoms - tops + 2 * pad, style)
+
+    def level(self, value: float, label: str) -> None:
+        y = float(self._y(np.array(value)))
+        self._parts.append(f'<path class="rule" d="M{LEFT} {y:.1f}H{WIDTH - RIGHT}"/>')
+        self._parts.append(text(WIDTH - RIGHT, TOP - 8, f"- - {label}", "tick end"))
+
+    def lanes(self, binned: Binned) -> None:
+        """A row for each kind of event, filled to the share of each bin's steps that had it."""
+        pitch = self._height / len(binned.shares)
+        for row, (name, shares) in enumerate(binned.shares.items()):
+            at, base = np.flatnonzero(shares), TOP + (row + 1) * pitch - 2
+            heights = np.maximum(shares[at] * (pitch - 4), 2)
+            self._bars(binned, at, base - heights, heights, name)
+            self._parts.append(text(LEFT - 8, base - 3, name, "tick end"))
+
+    def svg(self, period: float | None = None) -> str:
+        """With `period`, label the time axis below it."""
+        bottom, axis = TOP + self._height, []
+        if period is not None:
+            axis = [text(self._x(k), bottom + 16, f"{int(k):,}", "tick mid") for k in self._k_ticks]
+            if self._steps >= 1000 and self._k_ticks[-1] == self._steps:
+                axis[-1] = text(WIDTH, bottom + 16, f"{self._steps:,}", "tick end")
+            middle = (LEFT + WIDTH - RIGHT) / 2
+            axis.append(text(middle, bottom + 32, f"step k, of {period:g} s each", "tick mid"))
+        return picture(self._title, bottom + (_AXIS_HEIGHT if axis else 8), self._parts + axis)
+
+    def _bars(self, binned: Binned, at: Matrix, tops: Matrix, heights: Matrix, style: str) -> None:
+        width = self._x(binned.width) - LEFT
+        stroke = width - 1 if width > 5 else width
+        x = self._x((at + 0.5) * binned.width)
+        path = "".join(f"M{p}v{h:.1f}" for p, h in zip(_points(x, tops), heights, strict=True))
+        if path:
+            self._parts.append(
+                f'<path class="bars {style}" stroke-width="{stroke:.2f}" d="{path}"/>'
+            )
+
+    def _x(self, k: Any) -> Any:
+        return LEFT + (WIDTH - LEFT - RIGHT) * k / self._steps
+
+    def _y(self, values: Matrix) -> Matrix:
+        if self._log:
+            values = np.log10(np.maximum(values, 10.0**self._low))
+        share = (values - self._low) / (self._high - self._low)
+        return np.asarray(TOP + self._height * (1 - share))
+
+
+def _points(x: Matrix, y: Matrix) -> list[str]:
+    return [f"{a:.1f},{b:.1f}" for a, b in zip(x.tolist(), y.tolist(), strict=True)]
+
+
+def histogram(title: str, shares: list[float]) -> str:
+    width, height, top = 440, 110, TOP + 18
+    pitch = min((width - 20) / len(shares), 70)
+    parts = [text(10, TOP - 8, title, "title")]
+    labelled = math.ceil(len(shares) / 12)
+    for n, share in enumerate(shares):
+        x, bar = 10 + (n + 0.5) * pitch, height * share / max(shares)
+        if share:
+            stroke = f'stroke-width="{max(0.8 * pitch, 1):.1f}"'
+            path = f"M{x:.1f} {top + height}v{-max(bar, 1):.1f}"
+            parts.append(
+                f'<path class="bars {"fresh" if n else "preempted"}" {stroke} d="{path}"/>'
+            )
+        if labelled == 1:
+            parts.append(text(x, top + height - bar - 5, f"{share:.2f}", "tick mid"))
+        if n % labelled == 0:
+            parts.append(text(x, top + height + 16, str(n), "tick mid"))
+    return picture(title, top + height + 24, parts, width)
