@@ -19,6 +19,14 @@ ROOT = Path(__file__).resolve().parents[1]
 ANYTIME = [sys.executable, "-m", "anytime_hil"]
 UNIFORM = [0.2] * 5
 SCALAR = {"A": 1.1, "B": 1.0, "K": 0.6, "x0": [1.0]}
+BOUNDARIES = [  # rho, then the alpha at which Gamma is 1, and at which Omega is 1
+    (0, 2.5, 2.5),
+    (0.25, 2.125, 2.381590),
+    (0.5, 1.75, 2.184636),
+    (0.75, 1.375, 1.818604),
+    (0.9, 1.15, 1.420504),
+    (0.99, 1.015, 1.050445),
+]
 
 
 def micropython(script, folder, given=None, heap="2M"):

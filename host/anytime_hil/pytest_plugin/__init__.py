@@ -44,7 +44,8 @@ def pytest_load_initial_conftests(
 @pytest.fixture(scope="session")
 def hil_target(pytestconfig: pytest.Config) -> Iterator["Target"]:
     """The target that the command line chose. Override this fixture to choose it in code."""
-    from ..boards import Target, serve
+    from ..boards import Target
+    from ..jobs.serve import serve
 
     name, port, image = (
         pytestconfig.getoption(f"anytime_{key}") for key in ("target", "port", "image")

@@ -6,18 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from anytime_hil import certify, load_scenario, simulate
-from support import UNIFORM
+from support import BOUNDARIES, UNIFORM
 from transcription import PaperA1, closed_loop
 
 BURSTS = {"channel.to_bad": 0.1, "channel.to_good": 0.3}
-BOUNDARIES = [  # rho, then the alpha at which Gamma is 1, and at which Omega is 1
-    (0, 2.5, 2.5),
-    (0.25, 2.125, 2.381590),
-    (0.5, 1.75, 2.184636),
-    (0.75, 1.375, 1.818604),
-    (0.9, 1.15, 1.420504),
-    (0.99, 1.015, 1.050445),
-]
 
 
 def close(value):

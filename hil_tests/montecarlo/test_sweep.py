@@ -11,8 +11,7 @@ from distributed import LocalCluster
 
 from anytime_hil import InputError, ModelError, load_scenario, simulate, sweep
 from anytime_hil.montecarlo.batch_model import OnArrays, OneAtATime, batch_model
-from support import ROOT, SCALAR, children_of, write_model
-from test_theory import BOUNDARIES
+from support import BOUNDARIES, ROOT, SCALAR, children_of, write_model
 
 THRESHOLDS = [0, 1, 2, 3, 4, 6]
 # From 10^6 realizations, with a standard error of at most 0.007 in J.
