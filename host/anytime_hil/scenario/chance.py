@@ -13,6 +13,7 @@ from ..ground.errors import InputError
 from ..ground.files import read_bytes
 from ..ground.limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
 from .logs import read_budget, read_deliveries
+from .logs.reading import Reading, longest_outage
 from .parts import Independent, Load, Markov, Process, Trace
 from .schema import ALTERNATIVES, Table
 
@@ -83,7 +84,9 @@ def _trace(heading: str, table: Table, values: NDArray[np.uint16], steps: int) -
             f"{heading}.trace: {table['trace']} covers {len(values):,} steps, and the run has "
             f"{steps:,}; lower steps, or set {heading}.repeat = true"
         )
-    return Trace(values)
+    counts = len(values), int(np.count_nonzero(values)), longest_outage(values)
+    meaning = table.get("meaning", "delivered") if heading == "channel" else "iterations"
+    return Trace(values, Reading(table["trace"], str(table.get("column", "")), meaning, *counts))
 
 
 def _load(table: Table, period: float) -> Load:

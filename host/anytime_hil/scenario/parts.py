@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..model.model import Matrix, Model
+from .logs.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Trace:
     """One value per step, from a file. Step k takes values[k % len(values)]."""
 
     values: NDArray[np.uint16]
+    reading: Reading
 
 
 @dataclass(frozen=True)
