@@ -5,6 +5,13 @@ import threading
 from types import FrameType
 from typing import Any
 
+# Ctrl-C, `kill`, and a terminal that closes. Windows has Ctrl-Break in place of the last.
+ENDING_SIGNALS = [
+    number
+    for number in signal.Signals
+    if number.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+]
+
 
 class Interrupts:
     """While entered, a signal that comes between `hold` and `release` waits for `release`."""
@@ -16,7 +23,7 @@ class Interrupts:
 
     def __enter__(self) -> "Interrupts":
         if threading.current_thread() is threading.main_thread():
-            for number in (signal.SIGINT, signal.SIGTERM):
+            for number in ENDING_SIGNALS:
                 if callable(signal.getsignal(number)):
                     self._handlers[number] = signal.signal(number, self._on_signal)
         return self

@@ -11,7 +11,8 @@ import numpy as np
 from anytime import SILENT
 
 from ..boards import Target, TargetChoice, as_target, connect
-from ..ground.files import claim_directory, write_csv
+from ..ground.drafts import drafts_for
+from ..ground.files import write_csv
 from ..link.remote import RemoteController
 from ..loop.controller import Offer
 from ..loop.world import World
@@ -39,26 +40,26 @@ def paper_figures(
 ) -> list[Path]:
     """Draw both figures into `out`. With `target` or `port`, add points run on the firmware."""
     folder = Path(out)
-    claim_directory(folder, _FILES)
     grid: dict[str, Any] = {
         "controller.algorithm": list(ALGORITHMS),
         "sensor.threshold": _THRESHOLDS,
     }
-    simulated = sweep("paper", grid, runs=runs, progress=progress).rows
-    measured: Rows = []
-    if target or port:
-        chosen = as_target(target, port)
-        default = 2 if chosen.name == "pico" else 200
-        count = whole(2, 10**5)(
-            "firmware runs", default if firmware_runs is None else firmware_runs
-        )
-        measured = _on_firmware(chosen, count, progress or (lambda *_: None))
-        write_csv(folder / "cost_firmware.csv", measured)
-    write_csv(folder / "cost.csv", simulated)
-    draw_cost(simulated, measured, folder / "cost.png")
-    boundaries = _boundaries()
-    write_csv(folder / "boundaries.csv", boundaries)
-    draw_boundaries(boundaries, folder / "boundaries.png")
+    with drafts_for(folder, _FILES) as drafts:
+        simulated = sweep("paper", grid, runs=runs, progress=progress).rows
+        measured: Rows = []
+        if target or port:
+            chosen = as_target(target, port)
+            default = 2 if chosen.name == "pico" else 200
+            count = whole(2, 10**5)(
+                "firmware runs", default if firmware_runs is None else firmware_runs
+            )
+            measured = _on_firmware(chosen, count, progress or (lambda *_: None))
+            write_csv(drafts / "cost_firmware.csv", measured)
+        write_csv(drafts / "cost.csv", simulated)
+        draw_cost(simulated, measured, drafts / "cost.png")
+        boundaries = _boundaries()
+        write_csv(drafts / "boundaries.csv", boundaries)
+        draw_boundaries(boundaries, drafts / "boundaries.png")
     return [folder / name for name in _FILES if (folder / name).exists()]
 
 

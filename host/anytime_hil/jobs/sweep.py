@@ -2,12 +2,14 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from itertools import product
 from pathlib import Path
 from typing import Any
 
+from ..ground.drafts import drafts_for
 from ..ground.errors import InputError
-from ..ground.files import claim_directory, write_csv
+from ..ground.files import write_csv
 from ..ground.limits import MAX_RUNS
 from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
 from ..scenario import ScenarioSource, load_scenario
@@ -47,17 +49,16 @@ def sweep(
             "processor.load needs a target's clock; `anytime run` measures its p, "
             "which a sweep takes as processor.p"
         )
-    if out is not None:
-        claim_directory(Path(out), SWEEP_FILES)
 
-    outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
-    rows = [point | result_row(outcome) for point, outcome in zip(points, outcomes, strict=True)]
-    if budget is not None:
-        mark_best(rows, list(grid), budget)
-    result = Sweep(list(grid), rows, budget)
-    if out is not None:
-        from ..views.figures.sweep import draw_sweep
+    with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
+        outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
+        rows = [point | result_row(each) for point, each in zip(points, outcomes, strict=True)]
+        if budget is not None:
+            mark_best(rows, list(grid), budget)
+        result = Sweep(list(grid), rows, budget)
+        if drafts:
+            from ..views.figures.sweep import draw_sweep
 
-        write_csv(Path(out, "sweep.csv"), rows)
-        draw_sweep(result, scenarios[0].name, Path(out, "sweep.png"))
+            write_csv(drafts / "sweep.csv", rows)
+            draw_sweep(result, scenarios[0].name, drafts / "sweep.png")
     return result

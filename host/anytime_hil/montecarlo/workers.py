@@ -1,5 +1,6 @@
 """Runs blocks here, on other cores or on a Dask cluster, and gives their outcomes back in order."""
 
+import logging
 import os
 import pickle
 import queue
@@ -18,6 +19,7 @@ from .block import Block, Outcome, run_block
 
 _WORTH_MORE_CORES_S = 1.0  # starting a worker takes a few tenths of a second
 _DASK_TIMEOUT_S = 10
+_log = logging.getLogger(__name__)
 
 
 def core_count() -> int:
@@ -91,11 +93,22 @@ def on_dask(blocks: Iterator[Block], address: str) -> Generator[Outcome, None, N
         client = Client(address, timeout=_DASK_TIMEOUT_S, set_as_default=False)
     except (OSError, ValueError) as error:
         raise TargetError(f"no Dask scheduler answers at {address} ({error})") from None
+
+    def outcome(future: Any) -> Any:
+        while True:
+            try:
+                return future.result(timeout=_DASK_TIMEOUT_S / 10)
+            except TimeoutError:
+                if future.status == "error":
+                    raise
+                _dask_threads(client, address)
+
     with client:
         try:
-            client.wait_for_workers(1, timeout=6 * _DASK_TIMEOUT_S)
-            window = 4 * sum(client.nthreads().values())
-            yield from _in_order(lambda b: client.submit(run_block, b, pure=False), blocks, window)
+            window = 4 * _dask_threads(client, address)
+            yield from _in_order(
+                lambda block: client.submit(run_block, block, pure=False), blocks, window, outcome
+            )
         except AnytimeError:
             raise
         except Exception as error:  # Dask has many ways to say that the cluster is unfit
@@ -105,14 +118,32 @@ def on_dask(blocks: Iterator[Block], address: str) -> Generator[Outcome, None, N
             ) from error
 
 
+def _dask_threads(client: Any, address: str) -> int:
+    """How many the cluster has. One without workers gets a while to find some."""
+    if not client.nthreads():
+        patience = 6 * _DASK_TIMEOUT_S
+        _log.warning("the Dask cluster has no workers; waiting up to %g s for one", patience)
+        try:
+            client.wait_for_workers(1, timeout=patience)
+        except TimeoutError:
+            raise TargetError(
+                f"the Dask cluster at {address} has had no workers for {patience:g} s; "
+                f"start some with `dask worker {address}`"
+            ) from None
+    return max(1, sum(map(int, client.nthreads().values())))
+
+
 def _in_order(
-    submit: Callable[[Block], Any], blocks: Iterator[Block], window: int
+    submit: Callable[[Block], Any],
+    blocks: Iterator[Block],
+    window: int,
+    outcome: Callable[[Any], Outcome] = lambda future: future.result(),
 ) -> Iterator[Outcome]:
     """At most `window` blocks are under way, so memory does not grow with their number."""
     pending: deque[Any] = deque()
     for block in blocks:
         pending.append(submit(block))
         if len(pending) >= window:
-            yield pending.popleft().result()
+            yield outcome(pending.popleft())
     while pending:
-        yield pending.popleft().result()
+        yield outcome(pending.popleft())

@@ -1,17 +1,18 @@
 """Writes a run as it goes, so that a host that is killed leaves a record that opens."""
 
 import json
-import os
 import shutil
 import tempfile
 import time
 import weakref
+from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 from anytime import __version__
 
+from ..ground.drafts import write_whole
 from ..ground.errors import InputError
 from ..ground.files import claim_directory
 from ..loop.step import Step
@@ -65,12 +66,21 @@ class Recorder:
         self._next_flush = 0.0
         claim_directory(directory, RECORD_FILES)
         try:
-            self._file = (directory / STEPS_FILE).open("x", encoding="ascii", newline="")
+            self._begin(directory / STEPS_FILE, names)
+        except OSError as error:
+            raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+
+    def _begin(self, path: Path, names: list[str]) -> None:
+        self._file = path.open("x", encoding="ascii", newline="")
+        try:
             self._file.write(",".join(names) + "\n")
             self._file.flush()
             self._save_description()
-        except OSError as error:
-            raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+        except OSError:  # a full disk: leave nothing that would block the next try
+            with suppress(OSError):
+                self._file.close()
+            path.unlink()
+            raise
 
     @property
     def steps(self) -> int:
@@ -103,7 +113,5 @@ class Recorder:
         return self.record
 
     def _save_description(self) -> None:
-        path = self.record.directory / RUN_FILE
-        draft = path.with_suffix(".json.part")
-        draft.write_text(json.dumps(self._description, indent=2, allow_nan=False) + "\n")
-        os.replace(draft, path)
+        text = json.dumps(self._description, indent=2, allow_nan=False) + "\n"
+        write_whole(self.record.directory / RUN_FILE, text)

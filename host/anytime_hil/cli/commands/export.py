@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...ground.files import claim_directory
+    from ...ground.drafts import drafts_for
     from ...jobs.export import export_model
 
     source = export_model(options.scenario(args), viper=not args.bytecode)
@@ -22,6 +22,6 @@ def execute(args: Namespace) -> Result:
         if not args.json:
             args.stdout.write(source)
         return Result({"source": source})
-    claim_directory(args.out.parent, [args.out.name])
-    args.out.write_text(source, encoding="utf-8")
+    with drafts_for(args.out.parent, [args.out.name]) as drafts:
+        (drafts / args.out.name).write_text(source, encoding="utf-8")
     return Result({"file": str(args.out)}, [Text(f"Wrote {args.out}")])

@@ -19,12 +19,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def execute(args: Namespace) -> Result:
-    from ...ground.files import claim_directory
+    from ...ground.drafts import drafts_for
     from ...ground.resources import EXAMPLES
 
-    claim_directory(args.folder, list(_FILES))
-    for name in _FILES:
-        shutil.copyfile(EXAMPLES / "starter" / name, args.folder / name)
+    with drafts_for(args.folder, list(_FILES)) as drafts:
+        for name in _FILES:
+            shutil.copyfile(EXAMPLES / "starter" / name, drafts / name)
     commands = [
         f"cd {shlex.quote(str(args.folder))}",
         "anytime certify scenario.toml",

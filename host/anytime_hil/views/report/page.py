@@ -6,6 +6,7 @@ from pathlib import Path
 
 from anytime import __version__
 
+from ...ground.drafts import write_whole
 from ...record import Record
 from ...record.reader import description_of, model_of
 from ...scenario.to_text import flatten, to_toml
@@ -40,7 +41,7 @@ def write_page(records: list[Record], verdicts: list[Certificate | str], path: P
         f"<title>{escape(title)}</title><style>{style}</style></head>\n"
         f"<body>{body}\n<footer>anytime-hil {__version__}</footer></body></html>\n"
     )
-    path.write_text(page, encoding="utf-8", errors="replace")
+    write_whole(path, page)
 
 
 def run_labels(records: list[Record]) -> list[str]:
