@@ -5,10 +5,11 @@ Adapters are appended and parameters are replaced in place, so line numbers stay
 
 import ast
 import difflib
+import math
 from typing import Any
 
 from ..ground.errors import InputError
-from .model import model_fault
+from .model import Limits, model_fault
 
 _LIST_METHODS = {"append", "copy", "extend", "insert", "pop", "remove", "reverse", "sort"}
 
@@ -31,13 +32,12 @@ def f(x, u):
     return x
 """
 
-# min(v, most), not min(most, v): this way round a NaN comes through and is noticed.
 _CLIPPED = """
-_unclipped = kappa
-def kappa(x):
-    u = tuple(_unclipped(x))
+_unclipped_{name} = {name}
+def {name}(x):
+    u = tuple(_unclipped_{name}(x))
     if len(u) != {inputs}: return u
-    return [max(min(v, most), -most) for v, most in zip(u, {limits!r})]
+    return ({values},)
 """
 
 
@@ -99,5 +99,12 @@ def sampled(source: str, period: float, substeps: int) -> str:
     return source + _RUNGE_KUTTA.format(substeps=substeps, step=step, half=step / 2, sixth=step / 6)
 
 
-def clipped(source: str, limits: tuple[float, ...]) -> str:
-    return source + _CLIPPED.format(inputs=len(limits), limits=limits)
+def clipped(source: str, limits: Limits, name: str = "kappa") -> str:
+    values = ", ".join(clip(f"u[{i}]", *limit) for i, limit in enumerate(limits))
+    return source + _CLIPPED.format(name=name, inputs=len(limits), values=values)
+
+
+def clip(value: str, least: float, most: float) -> str:
+    # min(value, most), not min(most, value): this way round a NaN comes through and is noticed.
+    capped = f"min({value}, {most!r})" if most < math.inf else value
+    return f"max({capped}, {least!r})"

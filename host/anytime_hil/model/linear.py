@@ -1,11 +1,12 @@
 """Linear plants: sampling, LQR, and the unrolled source that every side runs."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 
 from ..ground.errors import InputError
-from .model import Linear, Matrix, Model
+from .model import Limits, Linear, Matrix, Model
 
 
 def zero_order_hold(A: Matrix, B: Matrix, period: float) -> tuple[Matrix, Matrix]:
@@ -39,31 +40,41 @@ def lqr_gain(A: Matrix, B: Matrix, Q: Matrix, R: Matrix) -> Matrix:
 def linear_model(linear: Linear) -> Model:
     states, inputs = linear.B.shape
     source = _unrolled_source(linear)
-    return Model("linear.py", source, states, inputs, linear, limited=linear.u_max is not None)
+    return Model("linear.py", source, states, inputs, linear, limited=linear.limits is not None)
 
 
 def _unrolled_source(linear: Linear) -> str:
     """No loops, no indexing and no terms for zeros: each costs a board more than a product."""
     states, inputs = linear.B.shape
-    x = [f"x{i + 1}" for i in range(states)]
-    u = [f"u{i + 1}" for i in range(inputs)]
-    next_x = [_weighted_sum(row, x + u) for row in np.hstack([linear.A, linear.B])]
-    law = [_weighted_sum(row, x) for row in -linear.K]
-    if linear.u_max:
-        law = [
-            f"max({-most!r}, min({most!r}, {value}))"
-            for most, value in zip(linear.u_max, law, strict=True)
-        ]
+    x, u = numbered("x", states), numbered("u", inputs)
+    f = unrolled("f", {"x": x, "u": u}, products(np.hstack([linear.A, linear.B]), x + u))
+    return f + "\n\n" + unrolled("kappa", {"x": x}, products(-linear.K, x, linear.limits))
+
+
+def numbered(letter: str, count: int) -> list[str]:
+    return [f"{letter}{i + 1}" for i in range(count)]
+
+
+def products(matrix: Matrix, names: list[str], limits: Limits | None = None) -> list[str]:
+    """The entries of `matrix` times the vector of `names`, as expressions."""
+    sums = [_weighted_sum(row, names) for row in matrix]
+    if limits is None:
+        return sums
+    return [
+        f"max({least!r}, min({most!r}, {value}))" if most < math.inf else f"max({least!r}, {value})"
+        for (least, most), value in zip(limits, sums, strict=True)
+    ]
+
+
+def unrolled(
+    name: str, arguments: dict[str, list[str]], values: list[str], steps: Iterable[str] = ()
+) -> str:
+    """A function that unpacks its `arguments`, takes `steps`, and returns `values`."""
     lines = [
-        "def f(x, u):",
-        f"    {_unpack(x)} = x",
-        f"    {_unpack(u)} = u",
-        *_return_tuple(next_x),
-        "",
-        "",
-        "def kappa(x):",
-        f"    {_unpack(x)} = x",
-        *_return_tuple(law),
+        f"def {name}({', '.join(arguments)}):",
+        *(f"    {_unpack(names)} = {argument}" for argument, names in arguments.items()),
+        *(f"    {step}" for step in steps),
+        *_return_tuple(values),
     ]
     return "\n".join(lines) + "\n"
 

@@ -15,6 +15,7 @@ from .watchdog import Stuck
 
 Vector = Sequence[float]
 Matrix = NDArray[Any]
+Limits = tuple[tuple[float, float], ...]  # the least and the most of each input
 
 FAILURES = (Exception, SystemExit)  # all that a model can raise; Ctrl-C is the user's
 _MODEST = 1e6  # a NaN from numbers below this is a fault, and from larger ones a blow-up
@@ -22,12 +23,17 @@ _MODEST = 1e6  # a NaN from numbers below this is a fault, and from larger ones 
 
 @dataclass(frozen=True, eq=False)
 class Linear:
-    """x+ = A x + B u with u = -K x, in discrete time. `u_max` has one limit per input."""
+    """x+ = A x + B u with u = -K x, in discrete time. The limits have one entry per input."""
 
     A: Matrix
     B: Matrix
     K: Matrix
     u_max: tuple[float, ...] | None = None
+    u_min: tuple[float, ...] | None = None  # None: -u_max
+
+    @property
+    def limits(self) -> Limits | None:
+        return limits_of(self.u_min, self.u_max)
 
     @property
     def closed_loop(self) -> Matrix:
@@ -45,7 +51,15 @@ class Model:
     linear: Linear | None = None
     alpha: float | None = None  # as the model file declares them
     rho: float | None = None
-    limited: bool = False  # plant.u_max clips kappa
+    limited: bool = False  # plant.u_max or plant.u_min clips kappa
+    defines: dict[str, Sequence[int]] | None = None  # `signatures`, if not just f and kappa
+
+    @property
+    def signatures(self) -> dict[str, tuple[int, ...]]:
+        """For each function of `source`, the lengths of its arguments and then of its result."""
+        n, m = self.states, self.inputs
+        defines = self.defines or {"f": (n, m, n), "kappa": (n, m)}
+        return {name: tuple(lengths) for name, lengths in defines.items()}
 
     def load(self, **names: Any) -> dict[str, Any]:
         """Run the source with `names` predefined, and return its globals."""
@@ -81,6 +95,7 @@ class Model:
             "B": self.linear.B.tolist(),
             "K": self.linear.K.tolist(),
             "u_max": self.linear.u_max,
+            "u_min": self.linear.u_min,
         }
         return vars(self) | {"linear": linear}
 
@@ -89,8 +104,15 @@ class Model:
         linear = None
         if stored := data["linear"]:
             A, B, K = (np.array(stored[name], dtype=float) for name in "ABK")
-            linear = Linear(A, B, K, tuple(stored["u_max"]) if stored["u_max"] else None)
+            u_max, u_min = (tuple(stored.get(name) or ()) or None for name in ("u_max", "u_min"))
+            linear = Linear(A, B, K, u_max, u_min)
         return replace(Model(**data), linear=linear)
+
+
+def limits_of(u_min: Vector | None, u_max: Vector | None) -> Limits | None:
+    if u_max is None:
+        return None if u_min is None else tuple((least, math.inf) for least in u_min)
+    return tuple(zip(u_min or [-most for most in u_max], u_max, strict=True))
 
 
 def run_source(source: str, file: str, names: dict[str, Any]) -> dict[str, Any]:

@@ -109,7 +109,7 @@ def _file_model(plant: Table, period: float, folder: Path) -> Model:
 
     source = _discrete(adapters.on_lists_if_needed(source, file), probe, plant, period)
     if limits := _input_limits(plant, len(u)):
-        source = adapters.clipped(source, limits)
+        source = adapters.clipped(source, tuple((-most, most) for most in limits))
     # `alpha` and `rho` are everyday names for physical constants, so only a V makes them claims.
     declares = callable(probe.names.get("V"))
     alpha, rho = (probe.number(name) if declares else None for name in ("alpha", "rho"))
