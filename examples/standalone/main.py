@@ -41,7 +41,9 @@ def read(sensor: ADC) -> "tuple[int, Sequence[float]]":
 
 
 def main() -> None:
-    sensor, heater = ADC(26), PWM(Pin(15), freq=1000, duty_u16=0)
+    sensor, heater = ADC(26), PWM(Pin(15))  # no keywords before MicroPython 1.21
+    heater.freq(1000)
+    heater.duty_u16(0)
     controller = A1(f, kappa, inputs=1, size=4)
     began = ticks_us()
     try:

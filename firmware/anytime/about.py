@@ -4,6 +4,7 @@ import gc
 import sys
 
 from . import __version__
+from .compiler import has_viper
 from .wire import PROTOCOL
 
 
@@ -19,12 +20,3 @@ def target() -> "dict[str, object]":
         "viper": has_viper(),
         "heap_free": gc.mem_free(),
     }
-
-
-def has_viper() -> bool:
-    # Without a native emitter the decorator is a syntax error, so it cannot stand in this file.
-    try:
-        exec("@micropython.viper\ndef probe(): pass", {})
-    except SyntaxError:
-        return False
-    return True

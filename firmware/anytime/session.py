@@ -4,6 +4,7 @@ import gc
 from struct import pack, unpack_from
 from time import ticks_diff, ticks_us
 
+from .compiler import compiled
 from .controller import DELIVERED, LOST, SILENT
 from .factory import make_controller
 from .fixed import FixedA1
@@ -32,7 +33,7 @@ class Session:
         self, settings: "dict[str, Any]", source: bytes, write: "Callable[[bytes], object]"
     ) -> None:
         model = {"__name__": "model"}
-        exec(compile(source, "model", "exec"), model)
+        exec(compiled(source, "model"), model)
         self._controller = controller = make_controller(settings, model)
         self._write = write
         self._sample = sample_format(settings["states"], settings["code"])

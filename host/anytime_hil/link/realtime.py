@@ -107,8 +107,9 @@ class RealtimeLoop:
         if now > (due + end) / 2:
             self._overruns += 1
 
-        if self._unanswered_since and now - self._unanswered_since > self._remote.patience_s:
-            self._require_life(now - self._unanswered_since, f"at step {offer.k}")
+        silent_s = now - (self._unanswered_since or now)
+        if silent_s > self._remote.patience_s and now < end:  # a host that slept has yet to listen
+            self._require_life(silent_s, f"at step {offer.k}")
 
         # A frame for a period that is over, or for a board whose buffer is full, only adds delay.
         connection = self._remote.connection

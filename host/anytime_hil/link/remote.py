@@ -20,6 +20,7 @@ from .connection import Connection, Refusal, Silence
 from .faults import Saboteur
 from .handshake import PATIENCE_S, greet
 from .port import Port
+from .quirks import reset_advice, warn_of_console_tick
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +56,8 @@ class RemoteController:
         settings = self.arithmetic.settings | {"timing": timing}
         if self.arithmetic.fixed and not self.target["viper"]:
             log.warning("this target has no native emitter, so fixed point runs as bytecode")
+        if realtime:
+            warn_of_console_tick(self.target, scenario.period)
         body = f"{json.dumps(settings)}\n{self.arithmetic.source}".encode()
         self._ask(wire.CONFIGURE, body, "while loading the model", extra_s=min(len(body) / 200, 30))
 
@@ -149,7 +152,7 @@ class RemoteController:
             return TargetError(
                 f"the model is too large for the target's heap of {self.target['heap_free']:,} "
                 f"free bytes (out of memory {when}); shrink the model or controller.buffer, "
-                "or use a board with more RAM"
+                f"or use a board with more RAM{reset_advice(self.target, self.arithmetic.source)}"
             )
         if trouble.reason == "exception":
             return self._model_error(trouble.detail, when)
