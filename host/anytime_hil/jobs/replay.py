@@ -9,7 +9,6 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from anytime import DELIVERED, LOST, SILENT
@@ -24,9 +23,8 @@ from ..loop.world import World
 from ..model.model import Vector
 from ..model.watchdog import watchdog
 from ..record import Record, load_record
-from ..record.reader import actual_of, description_of, model_of, read_steps
+from ..record.reader import description_of, read_steps, scenario_of
 from ..scenario import Scenario
-from ..scenario.load import assemble
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ def _scenario_of(record: Record) -> Scenario:
     for heading in ("channel", "processor"):
         if {"trace", "load"} & set(settings[heading]):
             settings[heading] = {}
-    return assemble(record.name, settings, Path(), model_of(record), actual_of(record))
+    return scenario_of(record, settings)
 
 
 class _Judge:

@@ -13,6 +13,7 @@ from ..ground.files import write_csv
 from ..ground.limits import MAX_RUNS
 from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
 from ..scenario import ScenarioSource, load_scenario
+from ..scenario.load import beyond_the_paper
 from ..scenario.parts import Load
 from ..scenario.values import number, whole
 
@@ -44,6 +45,8 @@ def sweep(
             raise InputError(f"a budget chooses among thresholds; add --vary {THRESHOLD}=0,1,2")
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     scenarios = [load_scenario(scenario, point) for point in points]
+    for key in (key for each in scenarios for key in beyond_the_paper(each.settings)):
+        raise InputError(f"sweep cannot simulate a loop with {key} yet")
     if any(isinstance(each.processor, Load) for each in scenarios):
         raise InputError(
             "processor.load needs a target's clock; `anytime run` measures its p, "

@@ -14,7 +14,7 @@ import numpy as np
 from ..scenario.parts import Independent, Load, Markov, Process, Trace
 
 # Stored runs are replayed from their seed, so these numbers must never change.
-START, NOISE, CHANNEL, PROCESSOR, MEASUREMENT, FAULTS = SOURCES = range(6)
+START, NOISE, CHANNEL, PROCESSOR, MEASUREMENT, FAULTS, DELAY = SOURCES = range(7)
 
 _BLOCK = 128  # draws at a time: enough to be cheap, few enough not to stall a real-time step
 

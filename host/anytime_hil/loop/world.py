@@ -6,14 +6,18 @@ from operator import add
 
 from anytime import SILENT
 
+from ..ground.errors import InputError
 from ..model.model import FAILURES, Vector
-from ..scenario.parts import Load, Scenario
+from ..scenario.load import beyond_the_paper
+from ..scenario.parts import Load, Scenario, Tasks
 from . import luck
 from .controller import Offer
 
 
 class World:
     def __init__(self, scenario: Scenario) -> None:
+        for key in beyond_the_paper(scenario.settings):
+            raise InputError(f"a loop with {key} cannot be run yet")
         plant, seed = scenario.plant, scenario.seed
         self._plant = plant
         self._f = plant.actual.load()["f"]
@@ -69,4 +73,5 @@ def processor_luck(scenario: Scenario) -> Iterator[tuple[int, ...]]:
     if isinstance(scenario.processor, Load):
         bursts = luck.bursts(scenario.processor, round(scenario.period * 1e6), random)
         return ((0, *burst) for burst in bursts)
+    assert not isinstance(scenario.processor, Tasks)
     return ((min(granted, size),) for granted in luck.values(scenario.processor, random))

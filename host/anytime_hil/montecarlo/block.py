@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ..loop import luck
 from ..model.model import Matrix
 from ..model.watchdog import watchdog
-from ..scenario.parts import Independent, Load, Markov, Process, Scenario, Trace
+from ..scenario.parts import Independent, Markov, Process, Scenario, Trace
 from .batch_model import BatchModel, OnArrays, OneAtATime, batch_model
 from .moments import Moments
 
@@ -112,7 +112,7 @@ class _Runs:
     def to_the_end(self) -> Outcome:
         scenario, runs = self._scenario, len(self._alive)
         plant, sensor, size = scenario.plant, scenario.sensor, scenario.controller.size
-        assert not isinstance(scenario.processor, Load)
+        assert isinstance(scenario.processor, Process)
         deliveries = _values(scenario.channel, 1, runs, self._random[luck.CHANNEL])
         grants = _values(scenario.processor, size, runs, self._random[luck.PROCESSOR])
         squares, sent_count = self._sums

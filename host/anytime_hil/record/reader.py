@@ -15,7 +15,10 @@ from ..ground.errors import InputError
 from ..ground.files import read_text
 from ..loop.step import Step
 from ..model.model import Matrix, Model
-from ..scenario.schema import check_table, with_defaults
+from ..scenario import Scenario
+from ..scenario.load import assemble
+from ..scenario.models import Models
+from ..scenario.schema import Table, check_table, with_defaults
 from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names
 
 _MAX_RUN_FILE_BYTES = 64 << 20
@@ -157,6 +160,13 @@ def model_of(record: Record) -> Model:
 def actual_of(record: Record) -> Model:
     """The simulated plant, which is the model unless [plant.actual] says otherwise."""
     return Model.from_json(record._description["actual"] or record._description["model"])
+
+
+def scenario_of(record: Record, settings: Table | None = None) -> Scenario:
+    """The run's scenario, or its models under other `settings`. No code is run, and no log is read:
+    a part that came from one is a Trace, or Times, with no values."""
+    models = Models.from_json(record._description)
+    return assemble(record.name, settings or record.settings, None, models)
 
 
 def columns_of(record: Record) -> list[str]:

@@ -1,4 +1,7 @@
-"""Builds [channel] and [processor]: the two sources of missed samples."""
+"""Builds [channel] and [processor]: the two sources of missed samples.
+
+Without a `folder`, as for a record, a log is not read: it gives a Trace, or Times, with no values.
+"""
 
 import hashlib
 from collections.abc import Callable
@@ -14,15 +17,18 @@ from ..ground.files import read_bytes
 from ..ground.limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
 from .logs import read_budget, read_deliveries
 from .logs.reading import Reading, longest_outage
-from .parts import Independent, Load, Markov, Process, Trace
+from .parts import Independent, Load, Markov, Process, Tasks, Trace
 from .schema import ALTERNATIVES, Table
+from .tasks import build_tasks
 
 Reader = Callable[..., NDArray[np.uint16]]
 
 
-def build_channel(table: Table, steps: int, folder: Path) -> Process:
+def build_channel(table: Table, steps: int, folder: Path | None) -> Process:
     _require_one_way("channel", table)
     if "trace" in table:
+        if folder is None:
+            return _unread(table)
         options = table.get("column"), table.get("meaning"), table.get("wrap")
         deliveries = _read(read_deliveries, "channel", folder / table["trace"], *options)
         return _trace("channel", table, deliveries, steps)
@@ -37,14 +43,28 @@ def build_channel(table: Table, steps: int, folder: Path) -> Process:
     return Independent(np.array([1 - q, q]))
 
 
-def build_processor(settings: Table, buffer: int, folder: Path) -> Process | Load:
+def build_delay(table: Table, period: float, folder: Path | None) -> Independent | Trace | None:
+    delay = table.get("delay", 0)
+    if isinstance(delay, dict):
+        if folder is None:
+            return _unread(delay)
+        raise InputError("channel.delay: logs of times cannot be read yet")
+    p = np.trim_zeros(np.array(delay if isinstance(delay, list) else [0.0] * delay + [1.0]), "b")
+    return Independent(p / p.sum()) if len(p) > 1 else None
+
+
+def build_processor(settings: Table, buffer: int, folder: Path | None) -> Process | Load | Tasks:
     table = settings["processor"]
     _require_one_way("processor", table)
     if "trace" in table:
+        if folder is None:
+            return _unread(table)
         budget = _read(read_budget, "processor", folder / table["trace"], table.get("column"))
         return _trace("processor", table, budget, settings["steps"])
     if "load" in table:
-        return _load(table, settings["period"])
+        return Load(table["load"], _deadline(table, settings["period"]))
+    if "iteration" in table or "task" in table:
+        return build_tasks(table, settings["period"], _deadline(table, settings["period"]), folder)
     if "transition" in table:
         rows = table["transition"]
         if any(len(row) != len(rows) for row in rows):
@@ -56,13 +76,20 @@ def build_processor(settings: Table, buffer: int, folder: Path) -> Process | Loa
 
 
 def _require_one_way(heading: str, table: Table) -> None:
-    used = [group for group in ALTERNATIVES[heading] if any(key in table for key in group)]
-    given = [next(key for key in group if key in table) for group in used]
+    keys = table.keys() - {"deadline"}  # which serves two ways
+    used = [group for group in ALTERNATIVES[heading] if keys & set(group)]
+    given = [next(key for key in group if key in keys) for group in used]
     for group, key in zip(used, given, strict=True):
-        if key != group[0]:
+        if key not in (group[0], "task"):
             raise InputError(f"{heading}.{key} needs {heading}.{group[0]} beside it")
     if len(used) > 1:
         raise InputError(f"{heading}.{given[0]} and {heading}.{given[1]} clash; keep one of them")
+    if "deadline" in table and not any("deadline" in group for group in used):
+        raise InputError("processor.deadline needs processor.load, iteration or task beside it")
+
+
+def _unread(table: Table) -> Trace:
+    return Trace(np.empty(0, np.uint16), Reading(table["trace"], "", "", 0, 0, 0))
 
 
 def _read(reader: Reader, heading: str, path: Path, *options: Any) -> NDArray[np.uint16]:
@@ -89,12 +116,13 @@ def _trace(heading: str, table: Table, values: NDArray[np.uint16], steps: int) -
     return Trace(values, Reading(table["trace"], str(table.get("column", "")), meaning, *counts))
 
 
-def _load(table: Table, period: float) -> Load:
-    if not 1e-5 <= period <= MAX_TIMED_PERIOD_S:
-        raise InputError(f"processor.load needs a period from 10 us to {MAX_TIMED_PERIOD_S:g} s")
-    deadline = table.get("deadline", period / 2)
-    if deadline >= period:
+def _deadline(table: Table, period: float) -> float:
+    timed = next((key for key in ("load", "task") if key in table and "iteration" not in table), "")
+    if timed and not 1e-5 <= period <= MAX_TIMED_PERIOD_S:
+        raise InputError(f"processor.{timed} needs a period from 10 us to {MAX_TIMED_PERIOD_S:g} s")
+    deadline: float = table.get("deadline", period / 2)
+    if deadline > period or (timed and deadline == period):
         raise InputError(
             f"processor.deadline is {deadline:g} s, and must be within the period of {period:g} s"
         )
-    return Load(table["load"], deadline)
+    return deadline

@@ -7,20 +7,30 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..ground.errors import InputError
 from ..ground.files import read_text
 from ..ground.limits import MAX_SCENARIO_BYTES
 from ..ground.resources import EXAMPLES
-from ..model.model import Model
-from .chance import build_channel, build_processor
+from ..model.law import nearest_zero
+from .chance import build_channel, build_delay, build_processor
 from .dynamics import build_models
+from .matrices import refuse_feedthrough
+from .models import Models
 from .overrides import apply_overrides
 from .parts import Controller, Link, Scenario, Sensor
-from .plant import build_plant, per_entry
+from .plant import build_plant, output_noun, per_entry
 from .schema import FAULT_KINDS, Table, check_table, with_defaults
+from .setpoints import build_setpoints
+from .to_text import flatten
 from .values import plain, suggestion
 
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
+
+_TIMEOUT = 1000  # periods, with an observer or a set point
+_BEYOND_THE_PAPER = ["channel.delay", "actuator.delay", "controller.timeout"]
+_BEYOND_THE_PAPER += ["processor.iteration", "processor.task"]
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -31,8 +41,7 @@ def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = 
     if isinstance(source, Scenario) and not overrides:
         return source
     name, settings, folder = read_settings(source, overrides)
-    model, actual = build_models(settings["plant"], settings["period"], folder)
-    return assemble(name, settings, folder, model, actual)
+    return assemble(name, settings, folder, build_models(settings, folder))
 
 
 def read_settings(
@@ -42,7 +51,7 @@ def read_settings(
     if isinstance(source, Scenario):
         name, settings, folder = source.name, source.settings, source.folder
     elif isinstance(source, Mapping):
-        name, settings, folder = "scenario", plain(_unpack_system(source)), Path.cwd()
+        name, settings, folder = "scenario", plain(_unpack_system(source, overrides)), Path.cwd()
     else:
         path = _find(os.fspath(source))
         folder = path.resolve().parent
@@ -56,22 +65,29 @@ def read_settings(
     return name, with_defaults(settings), folder
 
 
-def assemble(name: str, settings: Table, folder: Path, model: Model, actual: Model) -> Scenario:
-    """The scenario for checked `settings` and models that are already built."""
+def assemble(name: str, settings: Table, folder: Path | None, models: Models) -> Scenario:
+    """The scenario for checked `settings` and models that are already built. It runs no model.
+
+    Without a `folder` it reads no log either.
+    """
     sensor, link = settings["sensor"], settings.get("link", {})
-    controller = _controller(settings["controller"], model)
-    return Scenario(
+    controller, outputs = _controller(settings, models), models.law.outputs
+    scenario = Scenario(
         name=name,
         steps=settings["steps"],
         seed=settings["seed"],
         period=settings["period"],
-        plant=build_plant(settings["plant"], model, actual),
+        plant=build_plant(settings["plant"], models.model, models.actual),
         sensor=Sensor(
             sensor["threshold"],
-            per_entry("sensor.noise", sensor.get("noise", 0.0), model.states, "state"),
+            per_entry("sensor.noise", sensor.get("noise", 0.0), outputs, output_noun(settings)),
         ),
         channel=build_channel(settings["channel"], settings["steps"], folder),
+        delay=build_delay(settings["channel"], settings["period"], folder),
         processor=build_processor(settings, controller.buffer, folder),
+        setpoints=build_setpoints(settings, outputs),
+        actuator_delay=settings.get("actuator", {}).get("delay", 0.0),
+        models=models,
         controller=controller,
         link=Link(
             faults=link.get("faults", 0.0),
@@ -80,8 +96,21 @@ def assemble(name: str, settings: Table, folder: Path, model: Model, actual: Mod
             fallback=settings.get("actuator", {}).get("fallback", "zero"),
         ),
         settings=settings,
-        folder=folder,
+        folder=folder or Path(),
     )
+    if controller.arithmetic == "fixed" and (scenario.supervised or "u_min" in settings["plant"]):
+        raise InputError(
+            'controller.arithmetic = "fixed" is for the paper\'s loop alone, with no observer, '
+            "setpoint, channel.delay, controller.timeout or plant.u_min; use floats"
+        )
+    return scenario
+
+
+def beyond_the_paper(settings: Table) -> list[str]:
+    """The keys in use that make the loop more than the paper's."""
+    flat = flatten(settings)
+    used = {key for key in _BEYOND_THE_PAPER if flat.get(key) or f"{key}.trace" in flat}
+    return sorted(used | {"observer", "setpoint", "plant.u_min"} & {*settings, *flat})
 
 
 def example_names() -> list[str]:
@@ -125,27 +154,43 @@ def _toml_hint(line: str) -> str:
     return ""
 
 
-def _unpack_system(source: Mapping[str, Any]) -> Table:
+def _unpack_system(source: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Table:
     """Let a python-control or scipy state-space system stand where a model's name would."""
     settings = dict(source)
+    given = (key for key, value in {**source, **(overrides or {})}.items() if value is not None)
+    observed = any(str(key).lower().partition(".")[0] == "observer" for key in given)
     if isinstance(settings.get("plant"), Mapping):
-        plant = settings["plant"] = _with_matrices(settings["plant"], settings, "plant")
+        plant = settings["plant"] = _with_matrices(settings["plant"], settings, "plant", observed)
+        observed = "C" in plant or observed
         if isinstance(plant.get("actual"), Mapping):
-            plant["actual"] = _with_matrices(plant["actual"], settings, "plant.actual")
+            plant["actual"] = _with_matrices(plant["actual"], settings, "plant.actual", observed)
     return settings
 
 
-def _with_matrices(table: Mapping[str, Any], settings: Table, key: str) -> Table:
+def _with_matrices(table: Mapping[str, Any], settings: Table, key: str, observed: bool) -> Table:
     system: Any = table.get("model")
     if not (hasattr(system, "A") and hasattr(system, "B")):
         return dict(table)
     dt = getattr(system, "dt", None)
     if dt and dt is not True and settings.setdefault("period", dt) != dt:
         raise InputError(f"{key}.model is sampled at {dt:g} s, but period is {settings['period']}")
-    return {**table, "model": None, "A": system.A, "B": system.B, "continuous": not dt}
+    matrices = {"A": system.A, "B": system.B}
+    if observed and "C" not in table and hasattr(system, "C"):
+        refuse_feedthrough(getattr(system, "D", np.zeros(1)), key)
+        matrices["C"] = system.C
+    return {**table, "model": None, **matrices, "continuous": not dt}
 
 
-def _controller(table: Table, model: Model) -> Controller:
+def _controller(settings: Table, models: Models) -> Controller:
+    table, model, limits = settings["controller"], models.model, models.law.limits
+    timeout = table.get("timeout", _TIMEOUT if {"observer", "setpoint"} & set(settings) else None)
+    safe = nearest_zero(limits, model.inputs)
+    if "safe" in table:
+        safe = per_entry("controller.safe", table["safe"], model.inputs, "input")
+        if timeout is None:
+            raise InputError("controller.safe needs controller.timeout beside it")
+        if limits and any(not a <= u <= b for u, (a, b) in zip(safe, limits, strict=True)):
+            raise InputError("controller.safe must be within plant.u_min and plant.u_max")
     ranges = None
     if table["arithmetic"] == "fixed":
         if model.linear is None:
@@ -156,4 +201,6 @@ def _controller(table: Table, model: Model) -> Controller:
                 "the largest magnitude of each state"
             )
         ranges = per_entry("controller.range", table["range"], model.states, "state")
-    return Controller(table["algorithm"], table["buffer"], table["arithmetic"], ranges)
+    return Controller(
+        table["algorithm"], table["buffer"], table["arithmetic"], ranges, timeout, safe
+    )

@@ -18,7 +18,7 @@ from .schema import Table
 _REFERENCE = re.compile(r"(?P<file>.+\.(?:mat|npz|npy))(?::(?P<name>\w+))?", re.IGNORECASE)
 
 
-def expand_bundle(table: Table, key: str, period: float, folder: Path) -> Table:
+def expand_bundle(table: Table, key: str, period: float, folder: Path, observed: bool) -> Table:
     """Read `model = "plant.mat"` as A, B and K from that file, where the table gives none."""
     file = table.get("model", "")
     if not file.lower().endswith((".mat", ".npz")):
@@ -28,6 +28,10 @@ def expand_bundle(table: Table, key: str, period: float, folder: Path) -> Table:
     if key == "plant" and not any(name in table for name in "KQR"):
         names = "K" if _spelled("K", variables) else "QR"
         expanded |= {name: file for name in names if _spelled(name, variables)}
+    if observed and "C" not in table and _spelled("C", variables):
+        expanded["C"] = file
+        if (name := _spelled("D", variables)) and np.size(variables[name]):
+            refuse_feedthrough(_numeric(variables[name], f"{key}.model: {name} in {file}"), key)
 
     # MATLAB's convention: Ts = 0 is continuous time, and -1 is sampled at an unknown period.
     name = _spelled("Ts", variables) or _spelled("dt", variables)
@@ -40,6 +44,11 @@ def expand_bundle(table: Table, key: str, period: float, folder: Path) -> Table:
             )
         expanded["continuous"] = sampled_at == 0
     return expanded
+
+
+def refuse_feedthrough(D: Matrix, key: str) -> None:
+    if np.any(D):
+        raise InputError(f"{key}.model has a D that is not zero, and a sensor measures y = C x")
 
 
 def system(A_value: Any, B_value: Any, key: str, folder: Path) -> tuple[Matrix, Matrix]:
@@ -55,15 +64,21 @@ def system(A_value: Any, B_value: Any, key: str, folder: Path) -> tuple[Matrix, 
 
 
 def gain(value: Any, states: int, inputs: int, folder: Path) -> Matrix:
-    K = _array("plant.K", value, folder)
-    if K.ndim < 2:
-        K = K.reshape(1, -1) if states > 1 else K.reshape(-1, 1)
-    if K.shape != (inputs, states):
-        raise InputError(
-            f"plant.K is {_shape(K)}, but must be {inputs}×{states}: "
-            "a row for each input and a column for each state"
-        )
-    return K
+    meaning = "a row for each input and a column for each state"
+    return shaped("plant.K", value, inputs, states, meaning, folder)
+
+
+def shaped(
+    key: str, value: Any, rows: int | None, columns: int, meaning: str, folder: Path
+) -> Matrix:
+    """A flat list is one row, unless there is only one column."""
+    matrix = _array(key, value, folder)
+    if matrix.ndim < 2:
+        matrix = matrix.reshape(1, -1) if columns > 1 else matrix.reshape(-1, 1)
+    wanted = (rows or len(matrix), columns)
+    if matrix.shape != wanted:
+        raise InputError(f"{key} is {_shape(matrix)}, but must be {wanted[0]}×{columns}: {meaning}")
+    return matrix
 
 
 def weight(name: str, value: Any, size: int, folder: Path) -> Matrix:

@@ -9,7 +9,7 @@ from ..ground.errors import InputError
 from .schema import ALTERNATIVES, KEYS, Table, spelling
 from .values import plain
 
-_FILE_KEYS = ("model", "trace", "A", "B", "K", "Q", "R")
+_FILE_KEYS = ("model", "trace", "A", "B", "C", "K", "L", "Q", "R")
 
 
 def parse_value(text: str) -> Any:
@@ -48,11 +48,13 @@ def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path)
     for (*tables, name), value in paths.items():
         table = result
         for heading in tables:
-            table = table.setdefault(heading, {})
+            table = table.get(heading, {}) if value is None else table.setdefault(heading, {})
         if value is None:
             table.pop(name, None)
         else:
             table[name] = _typed_file(value, folder) if name in _FILE_KEYS else value
+            if isinstance(value, dict) and "trace" in value:
+                value["trace"] = _typed_file(value["trace"], folder)
     return result
 
 
@@ -77,9 +79,10 @@ def _drop_rivals(settings: Table, path: tuple[str, ...]) -> None:
     heading, name = path
     plant_rivals = [("K",), ("Q", "R")] if heading == "plant" else []
     groups = ALTERNATIVES.get(heading, plant_rivals)
-    modifiers = ("column", "meaning", "wrap", "repeat", "deadline")
-    if name not in modifiers and any(name in group for group in groups):
-        for rival in (key for group in groups if name not in group for key in group):
+    modifiers = ("column", "meaning", "wrap", "pattern", "repeat", "deadline")
+    own = next((group for group in groups if name in group), None)
+    if own and name not in modifiers:
+        for rival in (key for group in groups for key in group if key not in own):
             settings.get(heading, {}).pop(rival, None)
 
 

@@ -1,14 +1,17 @@
 """What a scenario says, once it has been checked."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ..model.law import Law
 from ..model.model import Matrix, Model
 from .logs.reading import Reading
+from .models import Models
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,8 @@ class Disturbance:
 
 @dataclass(frozen=True)
 class Plant:
-    model: Model  # what the firmware predicts with
-    actual: Model  # what is simulated; only its f is used
+    model: Model  # what the controller was designed for
+    actual: Model  # what is simulated, and whose states the rest is about; only its f is used
     x0: tuple[float, ...] | None  # None: standard normal
     noise: tuple[float, ...]  # standard deviation of w, per state
     disturbances: tuple[Disturbance, ...]
@@ -33,7 +36,15 @@ class Plant:
 @dataclass(frozen=True)
 class Sensor:
     threshold: float
-    noise: tuple[float, ...]  # standard deviation, per state
+    noise: tuple[float, ...]  # standard deviation, per output
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    """r is `value` from step `at` on, and zero before the first of these."""
+
+    at: int
+    value: tuple[float, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +88,32 @@ class Load:
     deadline: float  # the paper's delta, in seconds
 
 
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Durations, taken in turn and then from the start again. A stated time is a list of one."""
+
+    seconds: Matrix
+    reading: Reading | None = None
+
+
+@dataclass(frozen=True)
+class Task:
+    """Job j is released at offset + j * period, in seconds."""
+
+    period: float
+    cost: Times  # one for each job
+    offset: float
+
+
+@dataclass(frozen=True)
+class Tasks:
+    """With `iteration` the host works out N. Without, the tasks take the target's processor."""
+
+    tasks: tuple[Task, ...]
+    iteration: Times | None  # one for each step
+    deadline: float
+
+
 Process = Independent | Markov | Trace
 
 
@@ -86,6 +123,8 @@ class Controller:
     buffer: int
     arithmetic: str = "float"
     range: tuple[float, ...] | None = None  # the largest |x_i| that fixed point must hold
+    timeout: int | None = None  # periods; None: never
+    safe: tuple[float, ...] = ()  # within the input limits
 
     @property
     def size(self) -> int:
@@ -112,8 +151,41 @@ class Scenario:
     plant: Plant = field(repr=False)
     sensor: Sensor
     channel: Process = field(repr=False)  # 1 delivered, 0 lost
-    processor: Process | Load = field(repr=False)  # iterations granted, before the buffer caps them
+    delay: Independent | Trace | None = field(repr=False)  # whole periods; None: always 0
+    processor: Process | Load | Tasks = field(repr=False)  # N, before the buffer caps it
+    setpoints: tuple[Setpoint, ...] = field(repr=False)
+    actuator_delay: float | Literal["measured"] = field(repr=False)  # seconds into the period
+    models: Models = field(repr=False)
     controller: Controller
     link: Link = field(repr=False)
     settings: dict[str, Any] = field(repr=False)  # as given, with the defaults filled in
     folder: Path = field(repr=False)  # that file names in the settings are relative to
+
+    @property
+    def law(self) -> Law:
+        return self.models.law
+
+    @cached_property
+    def longest_delay(self) -> int:
+        if isinstance(self.delay, Independent):
+            return int(np.flatnonzero(self.delay.p)[-1])
+        return int(self.delay.values.max(initial=0)) if self.delay else 0
+
+    @property
+    def timed(self) -> bool:
+        """Whether N is what fits by the target's clock."""
+        processor = self.processor
+        return isinstance(processor, Load) or (
+            isinstance(processor, Tasks) and not processor.iteration
+        )
+
+    @cached_property
+    def supervised(self) -> bool:
+        """Whether the controller is more than the paper's A1, whose rest input is zero."""
+        off_zero = any(not least <= 0 <= most for least, most in self.law.limits or ())
+        return bool(self.controller.timeout or self.delay or off_zero)
+
+    @property
+    def on_board(self) -> Model:
+        """The model that the firmware is given."""
+        return self.law.model if self.supervised else self.plant.model

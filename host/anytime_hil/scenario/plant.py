@@ -1,6 +1,7 @@
 """The rest of [plant], once the models have fixed its dimensions."""
 
 import math
+import operator
 from typing import Any
 
 from ..ground.errors import InputError
@@ -8,6 +9,7 @@ from ..ground.limits import MAX_STEPS
 from ..model.model import Model
 from .parts import Disturbance, Plant
 from .schema import Table
+from .values import refuse
 
 _DIVERGES_AT = 1e9
 
@@ -25,8 +27,25 @@ def exactly(key: str, value: Any, count: int, noun: str) -> tuple[Any, ...]:
     return values
 
 
+def output_noun(settings: Table) -> str:
+    return "output" if "observer" in settings else "state"
+
+
+def input_limits(
+    table: Table, inputs: int
+) -> tuple[tuple[float, ...] | None, tuple[float, ...] | None]:
+    """u_min and u_max, each None if it is left out."""
+    u_min, u_max = (
+        per_entry(f"plant.{name}", table[name], inputs, "input") if name in table else None
+        for name in ("u_min", "u_max")
+    )
+    if u_max and any(map(operator.ge, u_min or (0.0,) * inputs, u_max)):
+        raise refuse("plant.u_max", "above plant.u_min" if u_min else "above 0", table["u_max"])
+    return u_min, u_max
+
+
 def build_plant(table: Table, model: Model, actual: Model) -> Plant:
-    states = model.states
+    states = actual.states
     x0 = exactly("plant.x0", table["x0"], states, "state") if "x0" in table else None
     if isinstance(table.get("states"), int) and table["states"] != states:
         raise InputError(f"plant.states is {table['states']}, but the plant has {states}")

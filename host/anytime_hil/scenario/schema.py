@@ -5,8 +5,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from ..ground.errors import InputError
-from ..ground.limits import MAX_BUFFER, MAX_DIMENSION, MAX_PERIOD_S, MAX_STEPS, MAX_SUBSTEPS
+from ..ground.limits import (
+    MAX_BUFFER,
+    MAX_DELAY,
+    MAX_DIMENSION,
+    MAX_PERIOD_S,
+    MAX_SETPOINTS,
+    MAX_STEPS,
+    MAX_SUBSTEPS,
+    MAX_TASKS,
+)
 from .values import (
+    Check,
     by_type,
     choice,
     distribution,
@@ -30,6 +40,7 @@ _limits = one_or_listed(number(0, above=True), MAX_DIMENSION)
 _labels = listed(text, MAX_DIMENSION)
 _column = by_type(text, whole(1, 10_000))
 _probability = number(0, 1)
+_seconds = number(0, MAX_PERIOD_S)
 
 
 def _parameters(key: str, value: Any) -> Table:
@@ -48,21 +59,44 @@ def _state_labels(key: str, value: Any) -> Any:
     return (_labels if isinstance(value, list) else whole(1, MAX_DIMENSION))(key, value)
 
 
-def _disturbances(key: str, value: Any) -> Any:
-    keys = {
-        "kind": choice("step", "impulse"),
-        "at": whole(0, MAX_STEPS),
-        "until": whole(1, MAX_STEPS),
-        "value": _numbers,
-    }
-    tables = value if isinstance(value, list) else [value]
-    return listed(lambda name, table: check_table(table, keys, name), 1000)(key, tables)
+def _tables(keys: Table, most: int) -> Check:
+    """[[name]] any number of times, or [name] once."""
+    each = listed(lambda key, table: check_table(table, keys, key), most)
+    return lambda key, value: each(key, value if isinstance(value, list) else [value])
 
 
+def _or_log(otherwise: Check) -> Check:
+    def check(key: str, value: Any) -> Any:
+        if not isinstance(value, dict):
+            return otherwise(key, value)
+        log = check_table(value, _LOG, key)
+        if "trace" not in log:
+            raise InputError(f"{key}.trace is missing; name the log's file")
+        return log
+
+    return check
+
+
+def _periods_of_delay(key: str, value: Any) -> Any:
+    if isinstance(value, float) and 0 < value % 1 < 1:
+        raise refuse(key, "whole periods (actuator.delay takes seconds within one)", value)
+    stated = distribution(MAX_DELAY + 1) if isinstance(value, list) else whole(0, MAX_DELAY)
+    return _or_log(stated)(key, value)
+
+
+_LOG = {"trace": text, "column": _column, "unit": text, "pattern": text}
+_TASK = {"period": number(1e-9, MAX_PERIOD_S), "cost": _or_log(_seconds), "offset": _seconds}
+_DISTURBANCE = {
+    "kind": choice("step", "impulse"),
+    "at": whole(0, MAX_STEPS),
+    "until": whole(1, MAX_STEPS),
+    "value": _numbers,
+}
 _DYNAMICS = {
     "model": text,
     "A": _matrix,
     "B": _matrix,
+    "C": _matrix,
     "continuous": flag,
     "substeps": whole(1, MAX_SUBSTEPS),
     "parameters": _parameters,
@@ -78,10 +112,11 @@ KEYS: Table = {
         "K": _matrix,
         "Q": _matrix,
         "R": _matrix,
-        "u_max": _limits,
+        "u_max": _numbers,
+        "u_min": _numbers,
         "x0": _numbers,
         "noise": _deviations,
-        "disturbance": _disturbances,
+        "disturbance": _tables(_DISTURBANCE, 1000),
         "diverges_at": number(0, 1e100, above=True),
         "states": _state_labels,
         "units": _labels,
@@ -89,6 +124,14 @@ KEYS: Table = {
         "input_units": _labels,
         "actual": _DYNAMICS,
     },
+    "observer": {
+        "L": _matrix,
+        "integral": flag,
+        "z0": _numbers,
+        "noise": _deviations,
+        "drift": _limits,
+    },
+    "setpoint": _tables({"at": whole(0, MAX_STEPS), "value": _numbers}, MAX_SETPOINTS),
     "sensor": {"threshold": number(0), "noise": _deviations},
     "channel": {
         "q": _probability,
@@ -98,15 +141,20 @@ KEYS: Table = {
         "column": _column,
         "meaning": choice("delivered", "lost", "sequence"),
         "wrap": whole(2, 2**64),
+        "pattern": text,
         "repeat": flag,
+        "delay": _periods_of_delay,
     },
     "processor": {
         "p": distribution(MAX_BUFFER + 1),
         "transition": listed(distribution(MAX_BUFFER + 1), MAX_BUFFER + 1),
         "trace": text,
         "column": _column,
+        "pattern": text,
         "repeat": flag,
         "load": _probability,
+        "iteration": _or_log(number(1e-9, MAX_PERIOD_S)),
+        "task": _tables(_TASK, MAX_TASKS),
         "deadline": number(0, above=True),
     },
     "controller": {
@@ -114,13 +162,18 @@ KEYS: Table = {
         "buffer": whole(1, MAX_BUFFER),
         "arithmetic": choice("float", "fixed"),
         "range": _limits,
+        "timeout": whole(1, MAX_STEPS),
+        "safe": _numbers,
     },
     "link": {
         "faults": number(0, 0.5),
         "fault_kinds": listed(choice(*FAULT_KINDS), len(FAULT_KINDS)),
         "timeout": number(0, 3600, above=True),
     },
-    "actuator": {"fallback": choice("zero", "hold")},
+    "actuator": {
+        "fallback": choice("zero", "hold"),
+        "delay": by_type(choice("measured"), _seconds),
+    },
 }
 
 DEFAULTS: Table = {
@@ -135,8 +188,18 @@ DEFAULTS: Table = {
 
 # Ways to describe the same thing. A scenario uses one, and an override displaces the others.
 ALTERNATIVES = {
-    "channel": [("q",), ("to_bad", "to_good"), ("trace", "column", "meaning", "wrap", "repeat")],
-    "processor": [("p",), ("transition",), ("trace", "column", "repeat"), ("load", "deadline")],
+    "channel": [
+        ("q",),
+        ("to_bad", "to_good"),
+        ("trace", "column", "meaning", "wrap", "pattern", "repeat"),
+    ],
+    "processor": [
+        ("p",),
+        ("transition",),
+        ("trace", "column", "pattern", "repeat"),
+        ("load", "deadline"),
+        ("iteration", "task", "deadline"),
+    ],
 }
 
 
@@ -180,6 +243,8 @@ def _all_keys(keys: Table, prefix: str = "") -> Iterator[str]:
 
 def with_defaults(settings: Table) -> Table:
     filled = DEFAULTS | settings
+    if "C" in settings.get("plant", {}):
+        filled.setdefault("observer", {})
     for name, default in DEFAULTS.items():
         if isinstance(default, dict):
             filled[name] = default | settings.get(name, {})

@@ -20,7 +20,7 @@ def flatten(settings: Table, prefix: str = "") -> dict[str, Any]:
 def to_toml(settings: Table) -> str:
     lines = [_entry(key, value) for key, value in settings.items() if not isinstance(value, dict)]
     for heading, table in settings.items():
-        if isinstance(table, dict) and table:
+        if isinstance(table, dict) and (table or heading == "observer"):  # which counts when empty
             lines += ["", f"[{heading}]", *(_entry(key, value) for key, value in table.items())]
     return "\n".join(lines) + "\n"
 

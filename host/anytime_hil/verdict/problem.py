@@ -18,9 +18,9 @@ from ..record.reader import actual_of, columns_of, description_of, model_of, rea
 from ..scenario import ScenarioSource
 from ..scenario.chance import build_channel, build_processor
 from ..scenario.dynamics import build_models
-from ..scenario.load import read_settings
+from ..scenario.load import beyond_the_paper, read_settings
 from ..scenario.overrides import apply_overrides
-from ..scenario.parts import Independent, Load, Markov, Trace
+from ..scenario.parts import Independent, Load, Markov, Tasks, Trace
 from ..scenario.plant import build_plant
 from ..scenario.schema import Table, check_table, with_defaults
 from .fit import UNSEEN, Counter, Fit, fit
@@ -69,11 +69,18 @@ def gather(source: Source, overrides: Mapping[str, Any], *, measure: bool = True
         settings, folder = with_defaults(settings), Path.cwd()
     else:
         _, settings, folder = read_settings(source, overrides)
+    _refuse_unjudged(settings)
     model = actual = None
     if settings.get("plant"):
-        model, actual = build_models(settings["plant"], settings["period"], folder)
+        models = build_models(settings, folder)
+        model, actual = models.model, models.actual
     channel, processor = _stated_channel(settings, folder), _stated_processor(settings, folder)
     return _problem(settings, model, actual, True, channel, processor)
+
+
+def _refuse_unjudged(settings: Table) -> None:
+    for key in beyond_the_paper(settings):
+        raise InputError(f"certify cannot judge a loop with {key} yet")
 
 
 def _stated_channel(settings: Table, folder: Path) -> Known:
@@ -84,7 +91,7 @@ def _stated_channel(settings: Table, folder: Path) -> Known:
 def _stated_processor(settings: Table, folder: Path) -> Known:
     longest = max(settings["controller"]["buffer"], _LONGEST_PLAN)
     processor = build_processor(settings | {"steps": 0}, longest, folder)
-    if isinstance(processor, Load):
+    if isinstance(processor, Load | Tasks):
         raise InputError(
             "processor.load leaves N to the target, so it has to be measured: "
             "`anytime run SCENARIO --out DIR`, then `anytime certify DIR`; or give --p"
@@ -99,6 +106,8 @@ def _from_record(record: Record, overrides: Mapping[str, Any], measure: bool) ->
     if headings & {"plant", "period"}:
         raise InputError("a record's plant and period cannot be changed; certify the scenario")
     settings = with_defaults(check_table(apply_overrides(record.settings, overrides, Path.cwd())))
+    _refuse_unjudged(record.settings)
+    _refuse_unjudged(settings)
     recorded = record.settings["controller"]
     names = columns_of(record)
     stated = set(headings)

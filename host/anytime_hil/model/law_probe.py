@@ -1,0 +1,79 @@
+"""Tries the functions of a model file that has an observer or a set point."""
+
+import inspect
+from collections.abc import Sequence
+
+from ..ground.errors import ModelError
+from .model import Vector
+from .probe import Probe, any_state
+
+_ARGUMENTS = {"kappa": 1, "rest": 1, "observe": 2, "predict": 2}  # without r
+_NAMES_OF_R = ("r", "ref", "reference", "setpoint", "set_point", "target")
+
+
+class LawProbe(Probe):
+    def __init__(self, source: str, file: str, observed: bool, z0: Sequence[float] | None) -> None:
+        super().__init__(source, file)
+        self._observed, self._z0 = observed, z0
+        names = _ARGUMENTS if observed else ("kappa", "rest")
+        self.takes_r = {n: self._takes_r(n) for n in names if callable(self.names.get(n))}
+
+    def measure(self, x: Vector) -> Vector:
+        measures = self._observed and callable(self.names.get("measure"))
+        return self._call("measure", x) if measures else x
+
+    def control(self, x: Vector) -> tuple[float, ...]:
+        """kappa's input, once every function has been seen to fit the others."""
+        y = self.measure(x)
+        if not y:
+            raise self._fault("measure", "returned no values")
+        z = any_state(len(self._z0)) if self._z0 else x
+        counted = f"z has length {len(z)}"
+        if self._observed:
+            counted += ", from observer.z0" if self._z0 else "; observer.z0 sets that"
+
+        def call(name: str, *vectors: Vector) -> tuple[float, ...]:
+            try:
+                return self._call(name, *vectors, *[y] * self.takes_r[name])
+            except ModelError as error:
+                if isinstance(error.__cause__, IndexError | ValueError):
+                    raise ModelError(f"{error} ({counted})") from error
+                raise
+
+        u = call("kappa", z)
+        if not u:
+            raise self._fault("kappa", "returned no values")
+        for name, other, default in [("observe", y, y), ("predict", u, x)]:
+            if name not in self.takes_r and len(default) != len(z):
+                instead = "y" if name == "observe" else "f"
+                raise ModelError(
+                    f"{self._file} has no `{name}`, and {instead} cannot stand in: it has length "
+                    f"{len(default)}, and {counted}"
+                )
+            if name in self.takes_r and len(result := call(name, z, other)) != len(z):
+                raise self._fault(name, f"returned {len(result)} values, but {counted}")
+        if "rest" in self.takes_r and len(result := call("rest", z)) != len(u):
+            raise self._fault("rest", f"returned {len(result)} values, but u has length {len(u)}")
+        return u
+
+    def _takes_r(self, name: str) -> bool:
+        """An argument with a default is r only if it is called so, and not in `gain=2.0`."""
+        parameters = list(inspect.signature(self.names[name]).parameters.values())
+        extra = parameters[_ARGUMENTS[name] :]
+        if not extra or extra[0].kind is not inspect.Parameter.POSITIONAL_OR_KEYWORD:
+            return False
+        return extra[0].default is inspect.Parameter.empty or extra[0].name in _NAMES_OF_R
+
+
+class PlantProbe(Probe):
+    """For a [plant.actual], which is given its inputs and needs no law."""
+
+    def __init__(self, source: str, file: str, inputs: int) -> None:
+        super().__init__(source, file, needs=("f",))
+        self._inputs = inputs
+
+    def control(self, x: Vector) -> tuple[float, ...]:
+        return tuple(any_state(self._inputs))
+
+    def outputs(self, states: int) -> int:
+        return len(self._call("measure", any_state(states)))

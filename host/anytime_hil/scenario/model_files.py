@@ -1,0 +1,151 @@
+"""Builds models from the user's Python files."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..ground.errors import InputError, ModelError
+from ..ground.files import read_text
+from ..ground.limits import MAX_MODEL_BYTES
+from ..ground.resources import EXAMPLES
+from ..model import adapters
+from ..model.law import Law, law_source, signatures
+from ..model.law_probe import LawProbe, PlantProbe
+from ..model.model import Model, Vector, limits_of
+from ..model.probe import Probe, any_state
+from .models import Models, linear_sensor
+from .plant import input_limits
+from .schema import Table
+from .values import suggestion
+
+_BUILT_IN = EXAMPLES / "models"
+
+
+def designed(settings: Table, plant: Table, folder: Path) -> Models:
+    file, source = _read(plant, "plant", folder)
+    if "observer" in settings or "setpoint" in settings:
+        return _with_law(settings, plant, file, source)
+    probe = Probe(source, file)
+    x, u = _try_out(probe, plant)
+    on_lists = adapters.on_lists_if_needed(source, file)
+    source, rate = _discrete(on_lists, file, probe, plant, settings["period"], len(x), len(u))
+    if limits := limits_of(*input_limits(plant, len(u))):
+        source = adapters.clipped(source, limits)
+    # `alpha` and `rho` are everyday names for physical constants, so only a V makes them claims.
+    declares = callable(probe.names.get("V"))
+    alpha, rho = (probe.number(name) if declares else None for name in ("alpha", "rho"))
+    model = Model(file, source, len(x), len(u), alpha=alpha, rho=rho, limited=bool(limits))
+    return replace(Models.plain(model, model, limits), rate=rate, substeps=plant.get("substeps", 1))
+
+
+def _with_law(settings: Table, plant: Table, file: str, source: str) -> Models:
+    observed, observer = "observer" in settings, settings.get("observer", {})
+    for name in observer.keys() - {"z0"}:
+        raise InputError(f"observer.{name} is for linear plants; in {file}, define `observe`")
+    z0 = np.atleast_1d(observer["z0"]).tolist() if "z0" in observer else None
+    probe = LawProbe(source, file, observed, z0)
+    try:
+        x, u = _try_out(probe, plant)
+    except ModelError:
+        if not (observed and {"model", "A"} & set(plant.get("actual", ()))):
+            raise
+        x, u = _try_out(probe, {})  # x0 is the actual plant's, and that has other states
+    n, m, outputs, substeps = len(x), len(u), len(probe.measure(x)), plant.get("substeps", 1)
+    on_lists = adapters.on_lists_if_needed(source, file)
+    stepping, rate = _discrete(on_lists, file, probe, plant, settings["period"], n, m)
+    model = Model(file, stepping, n, m, defines={"f": (n, m, n)})
+
+    z0, targets = z0 or [0.0] * n, outputs if "setpoint" in settings else 0
+    limits, width = limits_of(*input_limits(plant, m)), len(z0) + targets
+    sampling = (settings["period"], substeps) if rate else None
+    on_w = law_source(source, file, probe.takes_r, (len(z0), m, outputs, targets), sampling, limits)
+    planner = Model(
+        file, on_w, width, m, limited=bool(limits), defines=signatures(width, m, outputs)
+    )
+    law = Law(planner, tuple(z0), "observe" in probe.takes_r, limits)
+    if observed and callable(probe.names.get("measure")):
+        return Models(model, model, _sensor(file, source, n, outputs), None, law, rate, substeps)
+    return Models(model, model, linear_sensor(np.eye(n)), np.eye(n), law, rate, substeps)
+
+
+def with_actual(models: Models, settings: Table, table: Table, folder: Path) -> Models:
+    file, source = _read(table, "plant.actual", folder)
+    n, m, observed = models.model.states, models.model.inputs, "observer" in settings
+    probe = PlantProbe(source, file, m)
+    if observed:
+        n = _actual_states(probe, settings["plant"], n)
+        if callable(probe.names.get("measure")):
+            models = replace(models, sensor=_sensor(file, source, n, probe.outputs(n)), C=None)
+    else:
+        probe.advance(any_state(n), any_state(m), "the model's state")
+    if "kappa" not in probe.names:
+        source += "kappa = None\n"
+    on_lists = adapters.on_lists_if_needed(source, file)
+    source, rate = _discrete(on_lists, file, probe, table, settings["period"], n, m)
+    actual = Model(file, source, n, m, defines={"f": (n, m, n)})
+    return replace(models, actual=actual, rate=rate, substeps=table.get("substeps", 1))
+
+
+def _actual_states(probe: PlantProbe, plant: Table, designed_for: int) -> int:
+    if not {"x0", "states"} & set(plant):
+        with suppress(ModelError):
+            return len(_try_out(probe, {"states": designed_for})[0])
+    return len(_try_out(probe, plant)[0])
+
+
+def _try_out(probe: Probe, plant: Table) -> tuple[Vector, Vector]:
+    """A state and an input that the model has been seen to take."""
+    counted_by = "plant.x0" if "x0" in plant else "plant.states"
+    if "x0" in plant:
+        x = plant["x0"] if isinstance(plant["x0"], list) else [plant["x0"]]
+    elif states := plant.get("states"):
+        x = any_state(states if isinstance(states, int) else len(states))
+    else:
+        x = any_state(probe.count_states())
+    try:
+        u = probe.control(x)
+    except InputError as error:
+        if "IndexError" in str(error) or "to unpack" in str(error):
+            raise type(error)(f"{error} ({counted_by} gives x {len(x)} values)") from None
+        raise
+    probe.advance(x, u, counted_by)
+    return x, u
+
+
+def _sensor(file: str, source: str, states: int, outputs: int) -> Model:
+    source += "_own_measure = measure\ndef measure(x): return _own_measure(list(x))\n"
+    return Model(file, source, states, 0, defines={"measure": (states, outputs)})
+
+
+def _discrete(
+    source: str, file: str, probe: Probe, table: Table, period: float, n: int, m: int
+) -> tuple[str, Model | None]:
+    """The source with an f for one period, and the model as given if its f is dx/dt."""
+    if table.get("continuous", probe.names.get("continuous") is True):
+        rate = Model(file, source, n, m, defines={"f": (n, m, n)})
+        return adapters.sampled(source, period, table.get("substeps", 1)), rate
+    if "substeps" in table:
+        raise InputError("plant.substeps is for continuous-time models; set continuous = true")
+    return source, None
+
+
+def _read(table: Table, key: str, folder: Path) -> tuple[str, str]:
+    for name in "ABCKQR":
+        if name in table:
+            remedy = "define `measure` there, and add [observer]" if name == "C" else "keep one"
+            raise InputError(f"{key} has both a model file and the matrix {name}; {remedy}")
+    name = table["model"]
+    path = folder / name
+    if path.suffix.lower() != ".py":
+        built_in = {file.stem.replace("_", "-"): file for file in sorted(_BUILT_IN.glob("*.py"))}
+        path = built_in.get(name.lower().replace("_", "-"), path)
+        if path.parent != _BUILT_IN:
+            raise InputError(
+                f"{key}.model: {name!r} is not a .py, .mat or .npz file, nor a built-in model; "
+                + suggestion(name, built_in)
+            )
+    source = read_text(path, f"{key}.model", MAX_MODEL_BYTES).rstrip() + "\n"
+    parameters = table.get("parameters", {})
+    return path.name, adapters.with_parameters(source, path.name, parameters, f"{key}.parameters")

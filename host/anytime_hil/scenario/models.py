@@ -1,0 +1,64 @@
+"""All the functions of a scenario, as data that a record can hold."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..model.law import Law, plain_law
+from ..model.linear import numbered, products, unrolled
+from ..model.model import Limits, Matrix, Model
+
+
+@dataclass(frozen=True, eq=False)
+class Models:
+    model: Model  # the plant as designed for. With an observer or a set point, use only its f.
+    actual: Model  # the plant as simulated; only its f is used
+    sensor: Model  # defines measure(x), for the actual plant's x
+    C: Matrix | None  # the same as a matrix, if it is one
+    law: Law
+    rate: Model | None = None  # the actual plant with dx/dt as f, if it is in continuous time
+    substeps: int = 1  # Runge-Kutta steps that integrate `rate`, unless it is linear
+    delayed: Model | None = None  # with a stated actuator.delay: f(x, u(k - 1) and then u(k))
+
+    @staticmethod
+    def plain(model: Model, actual: Model, limits: Limits | None) -> "Models":
+        """The paper's loop, whose sensor gives the whole state."""
+        C = np.eye(model.states)
+        return Models(model, actual, linear_sensor(C), C, plain_law(model, limits))
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "model": self.model.to_json(),
+            "actual": None if self.actual is self.model else self.actual.to_json(),
+            "sensor": self.sensor.to_json(),
+            "C": None if self.C is None else self.C.tolist(),
+            "law": self.law.to_json(),
+            "rate": self.rate and self.rate.to_json(),
+            "substeps": self.substeps,
+            "delayed": self.delayed and self.delayed.to_json(),
+        }
+
+    @staticmethod
+    def from_json(data: dict[str, Any]) -> "Models":
+        model = Model.from_json(data["model"])
+        actual = Model.from_json(data["actual"]) if data["actual"] else model
+        if "law" not in data:  # a record of format 1
+            return Models.plain(model, actual, model.linear.limits if model.linear else None)
+        return Models(
+            model,
+            actual,
+            Model.from_json(data["sensor"]),
+            None if data["C"] is None else np.array(data["C"], dtype=float),
+            Law.from_json(data["law"]),
+            data["rate"] and Model.from_json(data["rate"]),
+            int(data["substeps"]),
+            data["delayed"] and Model.from_json(data["delayed"]),
+        )
+
+
+def linear_sensor(C: Matrix) -> Model:
+    outputs, states = C.shape
+    x = numbered("x", states)
+    source = unrolled("measure", {"x": x}, products(C, x))
+    return Model("linear.py", source, states, 0, defines={"measure": (states, outputs)})
