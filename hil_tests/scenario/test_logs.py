@@ -5,10 +5,21 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from anytime_hil import InputError, simulate
-from anytime_hil.scenario.logs import read_budget, read_deliveries
+from anytime_hil.scenario import logs
 from support import SCALAR
 
 FLAGS = [1, 0, 0, 1, 1]
+
+
+def read_deliveries(path, strictly=False, **options):
+    flags, reading = logs.read_deliveries({"trace": path.name, **options}, "channel", path.parent)
+    if strictly and reading.doubt:
+        raise InputError(reading.doubt)
+    return flags
+
+
+def read_budget(path):
+    return logs.read_budget({"trace": path.name}, "processor", path.parent)[0]
 
 
 @pytest.fixture
@@ -63,7 +74,7 @@ def test_each_of_these_is_the_same_log(log, text):
     [
         (
             "a,b\n1,0\n0,0\n0,1\n1,1\n1,0\n",
-            "set channel.column to one of 'a', 'b'",
+            "set channel.column=b",
             {"column": "A", "meaning": "delivered"},
         ),
         ("rx_a,rx_b\n0,1\n0,0\n1,0\n1,1\n0,1\n", "set channel.column", {"column": 2}),
@@ -84,7 +95,7 @@ def test_each_of_these_is_the_same_log(log, text):
 )
 def test_an_ambiguous_log_asks_and_takes_the_answer(log, text, words, answer):
     with pytest.raises(InputError, match=words):
-        read_deliveries(log(text))
+        read_deliveries(log(text), strictly=True)
     assert read_deliveries(log(text), **answer).tolist() == FLAGS
 
 
@@ -100,16 +111,16 @@ def test_an_ambiguous_log_asks_and_takes_the_answer(log, text, words, answer):
         ("k,ok\n0,1\n1,\n2,0\n3,1\n", "line 3"),
         ("seq\n500\n501\n502\n1\n2\n", "restarted"),
         ("seq\n1\n2\n999999999999\n", "the limit is"),
-        ("seq,rtt\n1,20\n2,\n3,\n4,25\n", "no gaps, so the losses may be in another"),
-        ("packet,received\n0,\n1,\n2,\n", "no gaps"),
+        ("seq,rtt\n1,20\n2,\n3,\n4,25\n", "no column shows"),
+        ("packet,received\n0,\n1,\n2,\n", "no column shows"),
         ("seq,status\n1,ok\n2,what\n3,ok\n", "line 3: expected a word such as ok or lost"),
-        ("1\n\n\n1\n1\n", "some rows are blank"),
+        ("1\n\n\n1\n1\n", "the lines between them"),
         ("PK\x03\x04", "spreadsheet"),
     ],
 )
 def test_a_bad_log_is_refused_by_its_line(log, text, words):
     with pytest.raises(InputError, match=words):
-        read_deliveries(log(text))
+        read_deliveries(log(text), strictly=True)
 
 
 @given(

@@ -1,7 +1,7 @@
 """`bench`: what one model costs on one target."""
 
 import statistics
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from anytime import DELIVERED
@@ -11,6 +11,7 @@ from ..link.remote import RemoteController
 from ..loop.controller import Offer
 from ..loop.world import World
 from ..scenario import ScenarioSource, load_scenario
+from ..scenario.logs import logs_to_json, warn_of_doubts
 from ..scenario.parts import Load
 
 _ROOMY_PERIOD_S = 10.0
@@ -32,6 +33,7 @@ class Bench:
     buffer: int
     arithmetic: str  # double, single, "fixed, viper" or "fixed, bytecode"
     target: dict[str, Any]
+    logs: dict[str, Any] = field(default_factory=dict)  # how the scenario's were read
 
 
 def bench(
@@ -39,6 +41,7 @@ def bench(
 ) -> Bench:
     """Time the scenario's model, from its initial state, on `target` or `port`."""
     loaded, chosen = load_scenario(scenario), as_target(target, port)
+    warn_of_doubts(loaded.logs.values())
     emulated, size = chosen.name == "pico", loaded.controller.size
     x = World(loaded).x
     idle = Load(share=0.0, deadline=_ROOMY_PERIOD_S / 2)
@@ -67,4 +70,5 @@ def bench(
         buffer=size,
         arithmetic=arithmetic,
         target=remote.target,
+        logs=logs_to_json(loaded.logs),
     )

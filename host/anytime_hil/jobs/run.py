@@ -8,6 +8,7 @@ from ..loop.world import World
 from ..record import Record
 from ..record.recorder import Recorder
 from ..scenario import Scenario, ScenarioSource, load_scenario
+from ..scenario.logs import warn_of_doubts
 from .closed_loop import ClosedLoop, Folder, Progress, unused_folder
 
 
@@ -26,6 +27,7 @@ def run(
     written there, and an error or a Ctrl-C leaves the steps so far.
     """
     loaded, folder = load_scenario(scenario), unused_folder(out)
+    warn_of_doubts(loaded.logs.values())
     return run_on(as_target(target, port), loaded, World(loaded), folder, realtime, progress)
 
 

@@ -6,6 +6,7 @@ from ..loop.world import World
 from ..record import Record
 from ..record.recorder import Recorder
 from ..scenario import ScenarioSource, load_scenario
+from ..scenario.logs import warn_of_doubts
 from ..scenario.parts import Load
 from .closed_loop import ClosedLoop, Folder, Progress, unused_folder
 
@@ -15,6 +16,7 @@ def simulate(
 ) -> Record:
     """The same loop with the same luck as `run`, on the host alone."""
     loaded, folder = load_scenario(scenario), unused_folder(out)
+    warn_of_doubts(loaded.logs.values())
     if isinstance(loaded.processor, Load):
         raise InputError(
             "processor.load needs a target's clock; use `anytime run`, "

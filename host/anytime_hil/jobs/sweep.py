@@ -14,6 +14,7 @@ from ..ground.limits import MAX_RUNS
 from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
 from ..scenario import ScenarioSource, load_scenario
 from ..scenario.load import beyond_the_paper
+from ..scenario.logs import logs_to_json, warn_of_doubts
 from ..scenario.parts import Load
 from ..scenario.values import number, whole
 
@@ -52,6 +53,7 @@ def sweep(
             "processor.load needs a target's clock; `anytime run` measures its p, "
             "which a sweep takes as processor.p"
         )
+    warn_of_doubts(reading for each in scenarios for reading in each.logs.values())
 
     with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
         outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
@@ -64,4 +66,7 @@ def sweep(
 
             write_csv(drafts / "sweep.csv", rows)
             draw_sweep(result, scenarios[0].name, drafts / "sweep.png")
+    if any(each.logs for each in scenarios):
+        for row, each in zip(rows, scenarios, strict=True):
+            row["logs"] = logs_to_json(each.logs)
     return result

@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -17,6 +18,7 @@ from ..loop.step import Step
 from ..model.model import Matrix, Model
 from ..scenario import Scenario
 from ..scenario.load import assemble
+from ..scenario.logs import Reading
 from ..scenario.models import Models
 from ..scenario.schema import Table, check_table, with_defaults
 from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names
@@ -143,6 +145,7 @@ def _check_shape(record: Record) -> None:
         raise KeyError(min(missing))
     actual_of(record)
     columns_of(record)
+    logs_of(record)
 
 
 # What follows is for the rest of the package, and stays out of Record's public surface.
@@ -162,11 +165,17 @@ def actual_of(record: Record) -> Model:
     return Model.from_json(record._description["actual"] or record._description["model"])
 
 
+def logs_of(record: Record) -> dict[str, Reading]:
+    """How the run's logs were read. A record of format 1 does not say."""
+    return {key: Reading(**kept) for key, kept in dict(record._description.get("logs", {})).items()}
+
+
 def scenario_of(record: Record, settings: Table | None = None) -> Scenario:
     """The run's scenario, or its models under other `settings`. No code is run, and no log is read:
     a part that came from one is a Trace, or Times, with no values."""
     models = Models.from_json(record._description)
-    return assemble(record.name, settings or record.settings, None, models)
+    scenario = assemble(record.name, settings or record.settings, None, models)
+    return replace(scenario, logs=logs_of(record))
 
 
 def columns_of(record: Record) -> list[str]:

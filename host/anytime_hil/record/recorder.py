@@ -17,6 +17,7 @@ from ..ground.errors import InputError
 from ..ground.files import claim_directory
 from ..loop.step import Step
 from ..scenario import Scenario
+from ..scenario.logs import logs_to_json
 from .format import FORMAT, REPORT_FILE, RUN_FILE, STEPS_FILE, column_names
 from .reader import Record
 from .summary import Tally
@@ -46,6 +47,7 @@ class Recorder:
             "model": plant.model.to_json(),
             "actual": None if plant.actual is plant.model else plant.actual.to_json(),
             "sampled": None,
+            "logs": logs_to_json(scenario.logs),
         }
         directory = out or Path(tempfile.mkdtemp(prefix="anytime-"))
         self.record = Record(directory, self._description)

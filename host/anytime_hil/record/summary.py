@@ -62,6 +62,7 @@ class Tally:
                 "zero": steps - self._fresh - self._buffered - late,
             },
             "p": [count / samples for count in self._iterations] if samples else None,
+            "logs": description.get("logs", {}),
         }
         if description["target"] is not None:
             summary |= {

@@ -3,25 +3,22 @@
 Without a `folder`, as for a record, a log is not read: it gives a Trace, or Times, with no values.
 """
 
-import hashlib
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..ground.errors import InputError
-from ..ground.files import read_bytes
-from ..ground.limits import MAX_TIMED_PERIOD_S, MAX_TRACE_BYTES
-from .logs import read_budget, read_deliveries
-from .logs.reading import Reading, longest_outage
+from ..ground.limits import MAX_DELAY, MAX_TIMED_PERIOD_S
+from .logs import Reading, read_budget, read_delays, read_deliveries
+from .overrides import apply_overrides
 from .parts import Independent, Load, Markov, Process, Tasks, Trace
-from .schema import ALTERNATIVES, Table
+from .schema import ALTERNATIVES, Table, check_table
 from .tasks import build_tasks
 
-Reader = Callable[..., NDArray[np.uint16]]
+LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".out", ".xlsx", ".xlsm")
 
 
 def build_channel(table: Table, steps: int, folder: Path | None) -> Process:
@@ -29,9 +26,7 @@ def build_channel(table: Table, steps: int, folder: Path | None) -> Process:
     if "trace" in table:
         if folder is None:
             return _unread(table)
-        options = table.get("column"), table.get("meaning"), table.get("wrap")
-        deliveries = _read(read_deliveries, "channel", folder / table["trace"], *options)
-        return _trace("channel", table, deliveries, steps)
+        return _covering("channel", table, Trace(*read_deliveries(table, "channel", folder)), steps)
     if "to_bad" in table:
         if "to_good" not in table:
             raise InputError("channel.to_bad needs channel.to_good beside it")
@@ -43,14 +38,39 @@ def build_channel(table: Table, steps: int, folder: Path | None) -> Process:
     return Independent(np.array([1 - q, q]))
 
 
+def read_bare_log(path: Path, overrides: Mapping[str, Any]) -> Trace:
+    """A delivery log with no scenario round it. `overrides` holds the answers to its question."""
+    settings = check_table(apply_overrides({}, {**overrides, "channel.trace": path}, Path()))
+    return Trace(*read_deliveries(settings["channel"], "channel", Path()))
+
+
 def build_delay(table: Table, period: float, folder: Path | None) -> Independent | Trace | None:
     delay = table.get("delay", 0)
     if isinstance(delay, dict):
-        if folder is None:
-            return _unread(delay)
-        raise InputError("channel.delay: logs of times cannot be read yet")
+        return _unread(delay) if folder is None else _logged_delay(table, period, folder)
     p = np.trim_zeros(np.array(delay if isinstance(delay, list) else [0.0] * delay + [1.0]), "b")
     return Independent(p / p.sum()) if len(p) > 1 else None
+
+
+def _logged_delay(channel: Table, period: float, folder: Path) -> Trace:
+    seconds, reading = read_delays(channel["delay"], "channel.delay", folder, channel)
+    lost = np.isnan(seconds)
+    periods = np.ceil(seconds[~lost] / period * (1 - 1e-12))  # so that 0.07 / 0.01 is 7
+    if periods.max() > MAX_DELAY:
+        raise InputError(
+            f"channel.delay: {reading.file} has a delay of {periods.max():,.0f} periods, and the "
+            f"limit is {MAX_DELAY:,}; check the unit"
+        )
+    if lost.any() and not channel.keys() - {"delay"} and not reading.doubt:
+        doubt = (
+            f"channel.delay: {reading.file} also shows lost packets, and the channel loses none. "
+            "Name the log in channel.trace too, or say channel.q = 1"
+        )
+        reading = replace(reading, doubt=doubt)
+    # A lost packet borrows another's delay, which keeps the rest in step and their shares.
+    values = np.empty(len(seconds), np.uint16)
+    values[~lost], values[lost] = periods, np.resize(periods, lost.sum())
+    return Trace(values, reading)
 
 
 def build_processor(settings: Table, buffer: int, folder: Path | None) -> Process | Load | Tasks:
@@ -59,8 +79,8 @@ def build_processor(settings: Table, buffer: int, folder: Path | None) -> Proces
     if "trace" in table:
         if folder is None:
             return _unread(table)
-        budget = _read(read_budget, "processor", folder / table["trace"], table.get("column"))
-        return _trace("processor", table, budget, settings["steps"])
+        budget = Trace(*read_budget(table, "processor", folder))
+        return _covering("processor", table, budget, settings["steps"])
     if "load" in table:
         return Load(table["load"], _deadline(table, settings["period"]))
     if "iteration" in table or "task" in table:
@@ -89,31 +109,17 @@ def _require_one_way(heading: str, table: Table) -> None:
 
 
 def _unread(table: Table) -> Trace:
-    return Trace(np.empty(0, np.uint16), Reading(table["trace"], "", "", 0, 0, 0))
+    return Trace(np.empty(0, np.uint16), Reading(table["trace"], "", "", 0, 0, 0, {}, None))
 
 
-def _read(reader: Reader, heading: str, path: Path, *options: Any) -> NDArray[np.uint16]:
-    """Every point of a sweep loads the scenario again, and they should share one parsed trace."""
-    digest = hashlib.sha256(read_bytes(path, f"{heading}.trace", MAX_TRACE_BYTES)).digest()
-    return _parsed(digest, reader, path, *options)
-
-
-@lru_cache(maxsize=4)
-def _parsed(_digest: bytes, reader: Reader, path: Path, *options: Any) -> NDArray[np.uint16]:
-    values = reader(path, *options)
-    values.flags.writeable = False
-    return values
-
-
-def _trace(heading: str, table: Table, values: NDArray[np.uint16], steps: int) -> Trace:
-    if len(values) < steps and not table.get("repeat"):
+def _covering(heading: str, table: Table, trace: Trace, steps: int) -> Trace:
+    if len(trace.values) < steps and not table.get("repeat"):
         raise InputError(
-            f"{heading}.trace: {table['trace']} covers {len(values):,} steps, and the run has "
-            f"{steps:,}; lower steps, or set {heading}.repeat = true"
+            f"{heading}.trace: {table['trace']} covers {len(trace.values):,} steps, and the run "
+            f"has {steps:,}; lower steps, or set {heading}.repeat = true. It was read as "
+            + "\n".join(filter(None, [trace.reading.line(), trace.reading.doubt]))
         )
-    counts = len(values), int(np.count_nonzero(values)), longest_outage(values)
-    meaning = table.get("meaning", "delivered") if heading == "channel" else "iterations"
-    return Trace(values, Reading(table["trace"], str(table.get("column", "")), meaning, *counts))
+    return trace
 
 
 def _deadline(table: Table, period: float) -> float:

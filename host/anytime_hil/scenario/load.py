@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +17,11 @@ from ..ground.resources import EXAMPLES
 from ..model.law import nearest_zero
 from .chance import build_channel, build_delay, build_processor
 from .dynamics import build_models
+from .logs import Reading
 from .matrices import refuse_feedthrough
 from .models import Models
 from .overrides import apply_overrides
-from .parts import Controller, Link, Scenario, Sensor
+from .parts import Controller, Link, Scenario, Sensor, Tasks, Times, Trace
 from .plant import build_plant, output_noun, per_entry
 from .schema import FAULT_KINDS, Table, check_table, with_defaults
 from .setpoints import build_setpoints
@@ -103,7 +105,18 @@ def assemble(name: str, settings: Table, folder: Path | None, models: Models) ->
             'controller.arithmetic = "fixed" is for the paper\'s loop alone, with no observer, '
             "setpoint, channel.delay, controller.timeout or plant.u_min; use floats"
         )
-    return scenario
+    return replace(scenario, logs=_readings(scenario)) if folder else scenario
+
+
+def _readings(scenario: Scenario) -> dict[str, Reading]:
+    processor = scenario.processor
+    parts: dict[str, Any] = {"channel": scenario.channel, "channel.delay": scenario.delay}
+    parts["processor"] = processor
+    if isinstance(processor, Tasks):
+        parts["processor.iteration"] = processor.iteration
+        parts |= {f"processor.task[{i}].cost": task.cost for i, task in enumerate(processor.tasks)}
+    logged = {key: part for key, part in parts.items() if isinstance(part, Trace | Times)}
+    return {key: part.reading for key, part in logged.items() if part.reading}
 
 
 def beyond_the_paper(settings: Table) -> list[str]:

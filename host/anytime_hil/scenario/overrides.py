@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from ..ground.errors import InputError
-from .schema import ALTERNATIVES, KEYS, Table, spelling
+from .schema import ALTERNATIVES, KEYS, LOG_OF_TIMES, Table, spelling
 from .values import plain
 
 _FILE_KEYS = ("model", "trace", "A", "B", "C", "K", "L", "Q", "R")
+_MAY_BE_LOGS = (["channel", "delay"], ["processor", "iteration"])
 
 
 def parse_value(text: str) -> Any:
@@ -48,7 +49,9 @@ def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path)
     for (*tables, name), value in paths.items():
         table = result
         for heading in tables:
-            table = table.get(heading, {}) if value is None else table.setdefault(heading, {})
+            if value is not None and not isinstance(table.get(heading), dict):
+                table[heading] = {}  # also where a log takes the place of a number
+            table = table[heading] if isinstance(table.get(heading), dict) else {}
         if value is None:
             table.pop(name, None)
         else:
@@ -63,6 +66,7 @@ def key_path(key: str) -> tuple[str, ...]:
     path: list[str] = []
     keys: Any = KEYS
     for part in key.split("."):
+        keys = LOG_OF_TIMES if path in _MAY_BE_LOGS else keys
         if isinstance(keys, dict):
             part = spelling(part, keys, ".".join(path))
             keys = keys[part]
@@ -74,12 +78,12 @@ def key_path(key: str) -> tuple[str, ...]:
 
 def _drop_rivals(settings: Table, path: tuple[str, ...]) -> None:
     """Setting channel.q must replace the file's bursts, not clash with them."""
-    if len(path) != 2:
+    if len(path) < 2:
         return
-    heading, name = path
+    heading, name = path[:2]
     plant_rivals = [("K",), ("Q", "R")] if heading == "plant" else []
     groups = ALTERNATIVES.get(heading, plant_rivals)
-    modifiers = ("column", "meaning", "wrap", "pattern", "repeat", "deadline")
+    modifiers = ("column", "meaning", "wrap", "pattern", "sheet", "skip", "repeat", "deadline")
     own = next((group for group in groups if name in group), None)
     if own and name not in modifiers:
         for rival in (key for group in groups for key in group if key not in own):

@@ -160,6 +160,7 @@ class Scenario:
     link: Link = field(repr=False)
     settings: dict[str, Any] = field(repr=False)  # as given, with the defaults filled in
     folder: Path = field(repr=False)  # that file names in the settings are relative to
+    logs: dict[str, Reading] = field(repr=False, default_factory=dict)  # by the key that names each
 
     @property
     def law(self) -> Law:

@@ -1,6 +1,7 @@
 """Every key that a scenario may have, and what it may hold."""
 
 import difflib
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -69,7 +70,7 @@ def _or_log(otherwise: Check) -> Check:
     def check(key: str, value: Any) -> Any:
         if not isinstance(value, dict):
             return otherwise(key, value)
-        log = check_table(value, _LOG, key)
+        log = check_table(value, LOG_OF_TIMES, key)
         if "trace" not in log:
             raise InputError(f"{key}.trace is missing; name the log's file")
         return log
@@ -84,7 +85,15 @@ def _periods_of_delay(key: str, value: Any) -> Any:
     return _or_log(stated)(key, value)
 
 
-_LOG = {"trace": text, "column": _column, "unit": text, "pattern": text}
+def _line_numbers(key: str, value: Any) -> str:
+    spans = ",".join(map(str, value)) if isinstance(value, list) else str(value)
+    if not re.fullmatch(r"(?:\d{1,10}(?:-\d{1,10})?(?:, ?|$)){1,1000}", spans):
+        raise refuse(key, 'line numbers, such as 7 or "1-3,7"', value)
+    return spans
+
+
+_LOG = {"trace": text, "column": _column, "pattern": text, "sheet": _column, "skip": _line_numbers}
+LOG_OF_TIMES = {**_LOG, "unit": text}
 _TASK = {"period": number(1e-9, MAX_PERIOD_S), "cost": _or_log(_seconds), "offset": _seconds}
 _DISTURBANCE = {
     "kind": choice("step", "impulse"),
@@ -137,20 +146,17 @@ KEYS: Table = {
         "q": _probability,
         "to_bad": _probability,
         "to_good": _probability,
-        "trace": text,
-        "column": _column,
-        "meaning": choice("delivered", "lost", "sequence"),
+        **_LOG,
+        "meaning": choice("delivered", "lost", "words", "sequence", "present"),
         "wrap": whole(2, 2**64),
-        "pattern": text,
         "repeat": flag,
         "delay": _periods_of_delay,
     },
     "processor": {
         "p": distribution(MAX_BUFFER + 1),
         "transition": listed(distribution(MAX_BUFFER + 1), MAX_BUFFER + 1),
-        "trace": text,
-        "column": _column,
-        "pattern": text,
+        **_LOG,
+        "meaning": choice("iterations"),
         "repeat": flag,
         "load": _probability,
         "iteration": _or_log(number(1e-9, MAX_PERIOD_S)),
@@ -191,12 +197,12 @@ ALTERNATIVES = {
     "channel": [
         ("q",),
         ("to_bad", "to_good"),
-        ("trace", "column", "meaning", "wrap", "pattern", "repeat"),
+        (*_LOG, "meaning", "wrap", "repeat"),
     ],
     "processor": [
         ("p",),
         ("transition",),
-        ("trace", "column", "pattern", "repeat"),
+        (*_LOG, "meaning", "repeat"),
         ("load", "deadline"),
         ("iteration", "task", "deadline"),
     ],

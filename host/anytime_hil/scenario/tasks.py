@@ -7,6 +7,7 @@ import numpy as np
 
 from ..ground.errors import InputError
 from ..ground.limits import MAX_JOBS, MAX_PERIOD_S, MAX_REAL_JOBS
+from .logs import read_times
 from .parts import Task, Tasks, Times
 from .schema import Table
 
@@ -40,4 +41,7 @@ def _times(key: str, value: Any, folder: Path | None) -> Times:
         return Times(np.array([value]))
     if folder is None:
         return Times(np.empty(0))
-    raise InputError(f"{key}: logs of times cannot be read yet {MAX_PERIOD_S}")
+    seconds, reading = read_times(value, key, folder)
+    if seconds.max() > MAX_PERIOD_S:
+        raise InputError(f"{key}: {reading.file} has a time of {seconds.max():g} s; check the unit")
+    return Times(seconds, reading)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..record import Record
+from ..scenario.logs import Reading
 
 Line = tuple[str, str]  # label, text
 ALGORITHMS = {"a1": "A1", "baseline": "baseline", "hold": "hold"}
@@ -54,7 +55,12 @@ def result_lines(summary: dict[str, Any]) -> list[Line]:
         bound = f"{fixed['error_bound']:.2g} at most when fresh and in range"
         overflows = f"{fixed['overflows']:,} overflows"
         lines.append(("fixed point", f"{fixed['emitter']}; {error} ({bound}); {overflows}"))
-    return lines
+    return lines + log_lines(summary.get("logs", {}))
+
+
+def log_lines(logs: dict[str, Any]) -> list[Line]:
+    """From the `logs` of any command's JSON."""
+    return [(f"{key} log", Reading(**reading).line()) for key, reading in logs.items()]
 
 
 def target_lines(summary: dict[str, Any]) -> list[Line]:

@@ -14,7 +14,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Result:
     from ...jobs.bench import bench
-    from ...views.run_words import describe_target, duration
+    from ...views.run_words import describe_target, duration, log_lines
 
     scenario, target = options.scenario(args), options.target(args)
     result = bench(scenario, target=target)
@@ -32,6 +32,7 @@ def execute(args: Namespace) -> Result:
         ("round trip", duration(result.round_trip_us) + emulated),
         ("heap", f"{result.heap_used:,} bytes used, {result.heap_free:,} free"),
         ("garbage", f"{result.allocated_per_iteration:,.0f} bytes an iteration"),
+        *log_lines(result.logs),
     ]
     headline = f"The shortest period that fills a buffer of {result.buffer} is {shortest}"
     return Result(asdict(result), [Text(f"{scenario.name}: {headline}", "bold"), Rows(lines)])

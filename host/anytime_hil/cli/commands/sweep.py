@@ -37,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def execute(args: Namespace) -> Result:
     from ...jobs.sweep import sweep
+    from ...views.run_words import log_lines
 
     scenario = options.scenario(args)
     flags = {name: getattr(args, name) for name in ("runs", "budget", "workers", "dask", "out")}
@@ -44,8 +45,10 @@ def execute(args: Namespace) -> Result:
         result = sweep(scenario, _grid(args.vary), progress=bar, **flags)
 
     heading = [*result.keys, "cost J", "± s.e.", "utilization", "diverged"]
+    logs = dict.fromkeys(line for row in result.rows for line in log_lines(row.get("logs", {})))
     blocks: list[Text | Rows] = [
         Text(f"{scenario.name}: {args.runs:,} runs of each point", "bold"),
+        Rows(list(logs)),
         Rows([_cells(row, result.keys) for row in result.rows], heading),
         *_advice(result),
     ]

@@ -1,6 +1,20 @@
-"""Delivery logs and processor budgets, as people keep them."""
+"""Logs of deliveries, iterations and times, as people keep them.
+
+A log is read with no doubt, or read with a question attached, or refused. No line is passed over
+without a reason, and the `Reading` that comes with the values tells all of that.
+"""
 
 from .budget import read_budget
 from .deliveries import read_deliveries
+from .reading import Reading, logs_to_json, warn_of_doubts
+from .times import read_delays, read_times
 
-__all__ = ["read_budget", "read_deliveries"]
+__all__ = [
+    "Reading",
+    "logs_to_json",
+    "read_budget",
+    "read_delays",
+    "read_deliveries",
+    "read_times",
+    "warn_of_doubts",
+]

@@ -1,142 +1,158 @@
-"""A delivery log: flags for each packet, or the sequence numbers of those that arrived."""
+"""A delivery log as one flag for each packet sent: the likeliest reading, and its doubts."""
 
-import math
-from itertools import pairwise
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from . import headings
-from .headings import named_meaning
-from .sequence import from_sequence_numbers
-from .table import Column, Table, read_table
+from ...ground.errors import InputError
+from . import words
+from .candidates import Candidate, Rank, candidates
+from .counter import believable, places
+from .log import Log, Options, Read, read_once
+from .offers import offers
+from .ping import is_ping, read_ping
+from .table import Table, read_table
+
+_EXPECTED = {"words": "a word such as ok or lost", "sequence": "a sequence number"}
 
 
-def read_deliveries(
-    path: Path,
-    column: str | int | None = None,
-    meaning: str | None = None,
-    wrap: int | None = None,
-) -> NDArray[np.uint16]:
-    """One value per packet sent: 1 delivered, 0 lost."""
-    table = read_table(path, "channel")
-    if wrap and not meaning:
-        meaning = "sequence"
-    chosen = _choose(table, meaning) if column is None else table.column(column)
-    if meaning != "sequence" and _holds_outcomes(chosen):
-        outcomes = Column(chosen.position, "", [_as_digit(cell) for cell in chosen.cells])
-        return np.array(table.whole_numbers(outcomes, 1, "a word such as ok or lost"), np.uint16)
-    meaning = meaning or _meaning(table, chosen, was_named=column is not None)
-    if meaning == "sequence":
-        return from_sequence_numbers(table, chosen, wrap)
-    flags = np.array(table.whole_numbers(chosen, 1, "0, 1, true or false"), dtype=np.uint16)
-    return flags if meaning == "delivered" else (1 - flags).astype(np.uint16)
+@dataclass
+class Packets:
+    flags: NDArray[np.uint16]  # 1 delivered, 0 lost
+    lines: NDArray[Any]  # that tell of a packet
+    places: NDArray[np.int64] | None = None  # of those lines' packets, unless they are all in order
 
 
-def _choose(table: Table, meaning: str | None) -> Column:
-    if len(table.columns) == 1:
-        return table.columns[0]
-    flags = [c for c in table.columns if _holds_flags(c) or _holds_outcomes(c)]
-    numbered = [c for c in table.columns if c not in flags and c.share(math.inf) > 0.5]
-    counters = [c for c in numbered if c.words & headings.SEQUENCE] or [
-        c for c in numbered if c.words & headings.NUMBERING and not c.words & headings.SENDER
+def read_deliveries(options: Options, key: str, folder: Path) -> Read:
+    return read_once(_deliveries, options, key, folder)
+
+
+def _deliveries(log: Log) -> Read:
+    if is_ping(log):
+        arrived = ~np.isnan(read_ping(log))
+        return log.result(arrived.astype(np.uint16), arrived, "ping's replies", "present")
+    table = read_table(log)
+    best, packets = find_packets(table)
+    source = f"pattern {log.options['pattern']}" if "pattern" in log.options else best.column.label
+    return log.result(packets.flags, packets.flags, source, best.meaning)
+
+
+def find_packets(table: Table) -> tuple[Candidate, Packets]:
+    log, chosen, stated = table.log, table.chosen(), table.log.options.get("meaning")
+    stated = stated or ("sequence" if "wrap" in log.options else None)
+    found = candidates(table, stated, chosen)
+    allowed = [each for each in found if each.allowed]
+    if not allowed:
+        raise log.ask(
+            f"no column shows which packets were lost. If none was, and one numbers them, name it "
+            f"in {log.key}.column, with {log.key}.meaning = sequence",
+            *offers(table, found),
+        )
+    best = allowed[0]
+    try:
+        packets = _packets(table, best, found)
+    except InputError:
+        flags = [each for each in allowed if each.meaning != "sequence"]
+        if best.meaning != "sequence" or not flags:
+            raise
+        best, packets = flags[0], _packets(table, flags[0], found)
+
+    if not (chosen and stated):
+        rivals = [] if chosen and not packets.flags.all() else _rivals(best, found)
+        if rivals:
+            problem = f"both {best.column.label} and {rivals[0].column.label} may show the losses"
+        else:
+            problem = _objection(table, best, packets, bool(chosen), bool(stated))
+        tied = not chosen and any(each.allowed and each.rank == best.rank for each in rivals)
+        if problem and table.layout.plain and (tied or best.rank == Rank.UNLIKELY):
+            raise log.ask(problem, *offers(table, found))
+        if problem:
+            log.doubt(problem, *offers(table, found))
+    return best, packets
+
+
+def _packets(table: Table, candidate: Candidate, found: list[Candidate]) -> Packets:
+    log, column, values = table.log, candidate.column, candidate.values()
+    expected = _EXPECTED.get(candidate.meaning, "0, 1, true or false")
+    if wrap := log.options.get("wrap") if candidate.meaning == "sequence" else None:
+        values = np.where(values < wrap + (wrap > 2**53) * 1e4, values, np.nan)
+        expected += f" below {log.key}.wrap = {wrap}"
+    ways = offers(table, found, columns=False) if np.isnan(values).any() else []
+    first = table.first_row(column, values, expected, *ways)
+    values, lines = values[first:], table.lines[first:]
+    if candidate.meaning != "sequence":
+        if candidate.meaning == "words" and not table.layout.heading and len(values) > 10:
+            alone = list(column.cells()).count(column.cell(0)) == 1
+            log.doubt_lines(lines[: int(alone)], "its word is not used again, and may be a heading")
+        return Packets(values.astype(np.uint16), lines)
+
+    if values.max() >= 2**53:  # beyond what a float holds exactly
+        values = np.array([words.count(cell) for cell in column.cells()][first:], object)
+    kept = believable(log, values, lines)
+    sent = places(log, values[kept], lines[kept], wrap)
+    sent = sent - sent.min()
+    flags = np.zeros(sent.max() + 1, np.uint16)
+    flags[sent] = 1
+    return Packets(flags, lines[kept], sent)
+
+
+def _rivals(best: Candidate, found: list[Candidate]) -> list[Candidate]:
+    """The other columns that might tell of losses, and tell another story."""
+    named = best.rank >= Rank.NAMED_CONSTANT and best.meaning != "sequence"
+    return [
+        other
+        for other in found
+        if other.column is not best.column
+        and other.may_show_losses
+        and (other.meaning == "sequence" or other.rank >= Rank.NAMED_CONSTANT or not named)
+        and not np.array_equal(other.values(), best.values())
     ]
-    if meaning == "sequence" or not flags:
-        if len(counters) != 1:
-            raise table.ask_for_column(counters or numbered)
-        return counters[0]
-
-    named = [column for column in flags if named_meaning(column) or _holds_outcomes(column)]
-    candidates = named or flags
-    if len(candidates) == 2 and _agree(*candidates):
-        candidates = [c for c in candidates if named_meaning(c) == (meaning or "delivered")]
-    # Flags on rows whose numbers have gaps may describe only the packets that arrived.
-    if not meaning:
-        indices = counters or [c for c in numbered if c.words & headings.ROW_INDEX]
-        candidates = candidates + [column for column in indices if _has_gaps(column)]
-    if len(candidates) != 1:
-        raise table.ask_for_column(candidates)
-    return candidates[0]
 
 
-def _meaning(table: Table, column: Column, was_named: bool) -> str:
-    is_counter = column.words & headings.SEQUENCE and column.share(1) < 1
-    rises = not _holds_flags(column) and column.share(math.inf) > 0.5 and _mostly_rises(column)
-    if is_counter or rises:
-        if doubt := _doubt_about_sequence(table, column, was_named):
-            raise table.error(
-                f'{doubt}. If it numbers the packets that arrived, set channel.meaning = "sequence"'
-            )
-        return "sequence"
-    if not _holds_flags(column):
-        return "delivered"  # so the first value that is not a flag is refused by its line
+def _objection(table: Table, best: Candidate, packets: Packets, chosen: bool, stated: bool) -> str:
+    """What speaks against a reading that has no rival."""
+    column, layout, flags = best.column, table.layout, packets.flags
+    others = [c for c in table.columns if c is not column and any(map(str.strip, c.blocks))]
+    is_counter = best.meaning == "sequence"
+    for other in [] if chosen else others:
+        if words.words_of(other.name) & words.SENDER and len(set(other.cells())) > 1:
+            return f"{other.label} shows several senders; keep the rows of one"
+        if (is_counter or not layout.heading) and len(other.wordings) > 1:
+            return f"the words in {other.label} change, and are not understood"
+    if stated:
+        return ""
 
-    alone = len(table.columns) == 1
-    if alone and len(set(column.values)) == 1 and _has_stray_blanks(table):
-        raise table.error(
-            "all values are the same, and some rows are blank. Fill those in if they are packets; "
-            'if not, set channel.meaning to "delivered" or "lost"'
-        )
-    if meaning := named_meaning(column):
-        return meaning
-    if not headings.is_neutral(column, may_be_title=alone):
-        raise table.error(
-            f"cannot tell whether a 1 under {column.label} is a delivery or a loss; "
-            'set channel.meaning to "delivered" or "lost"'
-        )
-    return "delivered"
+    bare = not (layout.wordy or column.name or any(other.wordings for other in others))
+    bare = bare and (chosen or all(each.is_ramp(evenly=False) for each in others))
+    if is_counter:
+        steps = np.diff(np.asarray(packets.places))
+        if best.rank == Rank.UNLIKELY or (len(steps) and not (abs(steps) == 1).any()):
+            return f"{column.label} may hold times, totals or the numbers of lost packets"
+        if len(packets.lines) - np.count_nonzero(flags) > 2 + len(steps) / 10:
+            return f"{column.label} repeats its numbers, as a total or several senders would"
+        if flags.all() and others and not words.words_of(column.name) & words.SEQUENCE:
+            return f"{column.label} only counts the rows"
+        if len(flags) > 10_000 * len(packets.lines):
+            return f"{column.label} leaps, and would make {len(flags):,} packets"
+        understood = best.understood or chosen or (bare and not others)
+        return "" if understood else f"cannot tell that {column.label} numbers the packets"
 
-
-def _doubt_about_sequence(table: Table, column: Column, was_named: bool) -> str | None:
-    others = [other for other in table.columns if other is not column]
-    if not headings.may_number_arrivals(column):
-        return f"column {column.label} may hold times, totals or the numbers of lost packets"
-    for other in others:
-        if other.words & headings.SENDER and len(set(other.cells)) > 1:
-            return f"column {column.label} mixes several senders, by {other.label}; keep one's rows"
-    if others and not was_named and set(_steps(column)) <= {0, 1}:
-        return (
-            f"column {column.label} has no gaps, so the losses may be in another; "
-            "name that in channel.column"
-        )
-    return None
+    if not (best.understood or bare):
+        if best.meaning == "words":
+            return f"{column.label} has a heading that is not understood, and may be a packet"
+        return f"cannot tell whether a 1 in {column.label} is a delivery or a loss"
+    if flags.min() == flags.max() and len(np.unique(np.diff(packets.lines))) > 1:
+        return "all values are the same, and the lines between them may be the other packets"
+    if flags.all() and not _is_complete(table, others):
+        return f"{column.label} never varies, so the packets that were lost may have no row"
+    return ""
 
 
-def _has_stray_blanks(table: Table) -> bool:
-    return len({b - a for a, b in pairwise(table.lines)}) > 1
-
-
-def _holds_outcomes(column: Column) -> bool:
-    cells = column.cells[:200]
-    return sum(headings.outcome(cell) is not None for cell in cells) > len(cells) / 2
-
-
-def _as_digit(cell: str) -> str:
-    outcome = headings.outcome(cell)
-    return cell if outcome is None else str(outcome)
-
-
-def _holds_flags(column: Column) -> bool:
-    counts_up = column.share(1) < 1 and column.share(math.inf) == 1 and _mostly_rises(column, 0.99)
-    return column.share(1) > 0.5 and not counts_up
-
-
-def _agree(first: Column, second: Column) -> bool:
-    """A `received` and a `lost` column that say the same."""
-    opposite = {named_meaning(first), named_meaning(second)} == {"delivered", "lost"}
-    return opposite and all(a != b for a, b in zip(first.values, second.values, strict=True))
-
-
-def _steps(column: Column) -> list[float]:
-    return [b - a for a, b in pairwise(value for value in column.values if value is not None)]
-
-
-def _has_gaps(column: Column) -> bool:
-    steps = _steps(column)
-    return 1 in steps and any(step > 1 for step in steps)
-
-
-def _mostly_rises(column: Column, share: float = 0.7) -> bool:
-    moves = [step for step in _steps(column) if step]
-    return bool(moves) and sum(step > 0 for step in moves) >= share * len(moves)
+def _is_complete(table: Table, others: list[Any]) -> bool:
+    """Whether the other columns show that no packet lacks a row."""
+    even = [other for other in others if other.is_ramp(evenly=True)]
+    numbered = any(words.words_of(other.name) & words.SEQUENCE for other in even)
+    return (numbered or even == others) and not table.log.set_aside["with no match"]

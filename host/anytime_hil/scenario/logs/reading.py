@@ -1,30 +1,49 @@
 """How a log was read, for people and for JSON."""
 
-from dataclasses import asdict, dataclass, field
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
+_MEANINGS = {
+    "delivered": "1 is delivered",
+    "lost": "1 is lost",
+    "words": "words such as ok and lost",
+    "sequence": "the numbers of the packets that arrived",
+    "present": "a packet without a value is lost",
+}
 
 
 @dataclass(frozen=True)
 class Reading:
     file: str
     column: str
-    meaning: str  # delivered, lost, words, sequence, iterations or times
-    packets: int  # for a processor, steps
-    delivered: int  # for a processor, steps with N >= 1
+    meaning: str  # for a channel, one of _MEANINGS
+    packets: int  # or steps, or times
+    delivered: int  # or steps with N >= 1, or times that are known
     longest_outage: int
-    set_aside: dict[str, int] = field(default_factory=dict)  # lines, by reason
-    doubt: str | None = None  # the whole question
+    set_aside: dict[str, int]  # lines, by reason
+    doubt: str | None  # the whole question
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self)
 
     def line(self) -> str:
-        return f"{self.file}: {self.packets:,} packets, longest outage {self.longest_outage:,}"
+        counts = f"{self.packets:,} packets, {self.delivered:,} delivered"
+        if self.meaning == "iterations":
+            counts = f"{self.packets:,} steps, {self.delivered:,} with N ≥ 1"
+        counts += f", longest outage {self.longest_outage:,}"
+        if self.meaning.startswith("times") and not self.longest_outage:
+            counts = f"{self.packets:,} values"
+        aside = ", ".join(f"{count:,} {reason}" for reason, count in self.set_aside.items())
+        meaning = _MEANINGS.get(self.meaning, self.meaning) + (", in doubt" if self.doubt else "")
+        return f"{self.file}, {self.column} ({meaning}): {counts}; lines set aside: {aside or 0}"
 
 
-def longest_outage(values: NDArray[Any]) -> int:
-    edges = np.flatnonzero(np.diff(values == 0, prepend=False, append=False))
-    return int((edges[1::2] - edges[::2]).max(initial=0))
+def logs_to_json(logs: Mapping[str, Reading]) -> dict[str, Any]:
+    return {key: reading.to_json() for key, reading in logs.items()}
+
+
+def warn_of_doubts(readings: Iterable[Reading]) -> None:
+    for reading in {each.doubt: each for each in readings if each.doubt}.values():
+        logging.getLogger(__name__).warning("%s\nGoing on with %s", reading.doubt, reading.line())

@@ -1,231 +1,174 @@
-"""Reads a text table whose separator, title lines and header are not known in advance."""
+"""A log as columns of cells. Each line is a row, a heading, or set aside for a reason."""
 
-import csv
 import re
-from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
-from pathlib import Path
+from functools import cached_property
+from itertools import compress, islice
+from operator import itemgetter
+from typing import Any
 
-from ...ground.errors import InputError
-from ...ground.files import read_text
-from ...ground.limits import MAX_TRACE_BYTES
+import numpy as np
+from numpy.typing import NDArray
 
-# Spreadsheets translate TRUE and FALSE into the language that they run in.
-_TRUE = ("true", "t", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar", "verdadeiro")
-_FALSE = ("false", "f", "no", "n", "falsch", "faux", "falso", "onwaar")
-_WORDS = dict.fromkeys(_TRUE, 1) | dict.fromkeys(_FALSE, 0)
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
-_UNIT = re.compile(r"|-|[muµ]?s|dBm?|%|\(.*\)|\[.*\]")
-_FOOTER = re.compile(r"(grand )?(totals?|sum|summe|gesamt|mean|average|count):?", re.IGNORECASE)
-_SAMPLE = 200  # rows that decide the layout
+from . import words
+from .layout import Layout, find_layout
+from .log import SKIPPED, Log, Options
 
-Row = tuple[int, list[str]]  # line number, cells
+_DIGITS = dict.fromkeys(map(ord, "0123456789.+-"))
 
 
-@lru_cache(maxsize=4096)
-def value_of(cell: str) -> int | float | None:
-    """What a cell says as a number, or None if it is not one."""
-    word = cell.strip("'=\" \xa0").lower()
-    if word.isascii() and word.isdigit() and len(word) <= 20:
-        return int(word)
-    if re.fullmatch(r"0x[0-9a-f]{1,16}", word):
-        return int(word, 16)
-    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", word) and word[-3:] != "000":
-        return None  # a thousands separator or a decimal mark: no count is written so
-    if _NUMBER.fullmatch(word):
-        number = float(word.replace(",", "."))
-        return int(number) if number.is_integer() else number
-    return _WORDS.get(word)
-
-
-@dataclass
+@dataclass(eq=False)
 class Column:
     position: int  # from 1
-    name: str  # empty without a header
-    cells: list[str]
+    names: list[str]  # its heading or label, then its unit
+    blocks: list[str]  # the cells, one to a line: a list of them would take ten times the memory
+
+    @property
+    def name(self) -> str:
+        return self.names[0] if self.names else ""
 
     @property
     def label(self) -> str:
-        return repr(self.name) if self.name else f"number {self.position}"
+        return f"column {self.name[:40]!r}" if self.name else f"column {self.position}"
+
+    def cells(self) -> Iterator[str]:
+        return (cell for block in self.blocks for cell in block.split("\n"))
+
+    def cell(self, row: int) -> str:
+        return next(islice(self.cells(), row, None))
+
+    def map(self, read: Callable[[str], float]) -> NDArray[np.float64]:
+        values = np.empty(sum(block.count("\n") + 1 for block in self.blocks))
+        done = 0
+        for block in self.blocks:
+            cells = block.split("\n")
+            known = {cell: read(cell) for cell in set(cells)}
+            values[done : done + len(cells)] = list(map(known.__getitem__, cells))
+            done += len(cells)
+        return values
+
+    def mostly(self, read: Callable[[str], float]) -> bool:
+        """Whether `read` makes something of most cells, judged on a spread of them."""
+        cells = [cell for block in self.blocks[::8] for cell in _spread(block.split("\n"))]
+        return sum(value == value for value in map(read, cells)) > len(cells) / 2
+
+    def is_ramp(self, *, evenly: bool) -> bool:
+        """An index or a clock: it only ever rises."""
+        if not self.mostly(words.number):
+            return False
+        steps = np.diff(self.map(words.number))
+        return bool(len(steps) and 0 < steps.min() > evenly * steps.max() / 1.5)
 
     @cached_property
-    def words(self) -> set[str]:
-        """The heading's words, and all of them run together: `fCnt` is f, cnt and fcnt."""
-        return {*self._split_name(), "".join(self._split_name())}
+    def counts(self) -> NDArray[np.float64]:
+        return self.map(words.count)
 
     @cached_property
-    def separate_words(self) -> set[str]:
-        """Without single letters, which only tell columns apart."""
-        return {word for word in self._split_name() if len(word) > 1}
+    def wordings(self) -> set[str]:
+        """Its different cells once numbers are taken out; a few, if there are many."""
+        found: set[str] = set()
+        for block in self.blocks:
+            if len(found) < 10:
+                found |= set(block.translate(_DIGITS).split("\n"))
+        return {each for each in found if each.lower() not in words.MISSING | {"e", ","}}
 
-    def _split_name(self) -> list[str]:
-        return re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", self.name).lower())
 
-    @cached_property
-    def values(self) -> list[int | float | None]:
-        return [value_of(cell) for cell in self.cells]
-
-    def share(self, most: float) -> float:
-        """The share of cells that are whole numbers from 0 to `most`."""
-        fitting = sum(isinstance(value, int) and 0 <= value <= most for value in self.values)
-        return fitting / len(self.values)
+def _spread(cells: list[str]) -> list[str]:
+    return cells[:: len(cells) // 500 * 2 + 1]
 
 
 @dataclass
 class Table:
-    path: Path
-    heading: str  # of the scenario's table that named the file
-    lines: list[int]
+    log: Log
+    layout: Layout
+    lines: NDArray[np.int32]  # of each row
     columns: list[Column]
 
-    def error(self, problem: str, row: int | None = None) -> InputError:
-        place = self.path if row is None else f"{self.path}, line {self.lines[row]}"
-        return InputError(f"{self.heading}.trace: {place}: {problem}")
+    def chosen(self) -> Column | None:
+        """The column that the scenario names, or that its pattern picks out."""
+        wanted = self.log.options.get("column")
+        if wanted is None or "pattern" in self.log.options:
+            return self.columns[0] if "pattern" in self.log.options else None
+        name = str(wanted).strip("'\" ").casefold()
+        found = [c for c in self.columns if wanted == c.position or name == c.name.casefold()]
+        found = found or [c for c in self.columns if name in map(str.casefold, c.names)]
+        if len(found) != 1:
+            labels = ", ".join(c.label.removeprefix("column ") for c in self.columns[:20])
+            raise self.log.ask(
+                f"{'more than one' if found else 'no'} column {wanted!r}; set "
+                f"{self.log.key}.column to a name or a number from 1. The columns are {labels}"
+            )
+        return found[0]
 
-    def column(self, wanted: str | int) -> Column:
-        found = [
-            column
-            for column in self.columns
-            if column.position == wanted or column.name.casefold() == str(wanted).strip().casefold()
-        ]
-        if len(found) == 1:
-            return found[0]
-        problem = "more than one column" if found else "no column"
-        raise self.error(
-            f"{problem} {wanted!r}; set {self.heading}.column to a name or a number from 1. "
-            f"The columns are {_labels(self.columns)}"
-        )
+    def answer(self, column: Column, **more: Any) -> Options:
+        if "pattern" in self.log.options or len(self.columns) == 1:
+            return more
+        alike = [c for c in self.columns if c.name.casefold() == column.name.casefold()]
+        by_name = len(alike) == 1 and column.name.isidentifier() and column.name.isascii()
+        return {"column": column.name if by_name else column.position, **more}
 
-    def ask_for_column(self, candidates: list[Column]) -> InputError:
-        return self.error(
-            f"cannot tell which column to read; set {self.heading}.column to one of "
-            + _labels(candidates or self.columns)
-        )
-
-    def whole_numbers(self, column: Column, most: float, expected: str) -> list[int]:
-        numbers = []
-        for row, value in enumerate(column.values):
-            if not isinstance(value, int) or not 0 <= value <= most:
-                raise self.error(f"expected {expected}, not {column.cells[row]!r:.40}", row)
-            numbers.append(value)
-        return numbers
+    def first_row(self, column: Column, values: NDArray[Any], expected: str, *ways: Options) -> int:
+        """Where `values` start. NaN before that is a doubt, and after it a refusal."""
+        bad = np.isnan(values)
+        first = 0 if self.layout.plain else int(bad.argmin())
+        if bad[first:].any():
+            row = first + int(bad[first:].argmax())
+            problem = f"expected {expected}, not {column.cell(row)!r:.40}"
+            raise self.log.refuse(int(self.lines[row]), problem, *ways)
+        self.log.doubt_lines(self.lines[:first], f"expected {expected}", may_stand=False)
+        self.log.set_aside["that do not fit"] += first
+        return first
 
 
-def _labels(columns: list[Column]) -> str:
-    return ", ".join(column.label for column in columns[:20])
+def read_table(log: Log) -> Table:
+    if "pattern" in log.options:
+        return _picked(log)
+    layout = find_layout(log)
+    if layout.vector:  # a single row, as MATLAB saves one
+        cells = layout.vector.split(layout.separator)
+        text = "\n".join(cell.strip(" \"'") for cell in cells if cell.strip())
+        lines = np.full(text.count("\n") + 1, layout.start, np.int32)
+        return Table(log, layout, lines, [Column(1, layout.names[0], [text])])
+    return _collect(log, layout, layout.row)
 
 
-def read_table(path: Path, heading: str) -> Table:
-    text = read_text(path, f"{heading}.trace", MAX_TRACE_BYTES)
+def _picked(log: Log) -> Table:
     try:
-        rows = _rows(text)
-    except csv.Error as error:
-        raise InputError(f"{heading}.trace: {path} is not a table: {error}") from None
-    start = _first_data_row(rows)
-    if start is None:
-        raise InputError(f"{heading}.trace: {path} has no rows of numbers")
-    above, rows = [cells for _, cells in rows[:start]], rows[start:]
-    if len(above) > 1 and all(_UNIT.fullmatch(cell) for cell in above[-1]):
-        above.pop()
-    header = above[-1] if above else []
-    while len(rows) > 1 and _FOOTER.fullmatch(rows[-1][1][0]):
-        rows.pop()
-    if len(rows) == 1 and len(rows[0][1]) > 1 and len(header) != len(rows[0][1]):
-        rows = [(rows[0][0], [cell]) for cell in rows[0][1]]  # a row vector, as MATLAB saves one
+        pattern = re.compile(log.options["pattern"])
+    except (re.error, RecursionError, OverflowError) as error:
+        raise log.ask(f"{log.key}.pattern is not a regular expression: {error}") from None
 
-    width = Counter(len(cells) for _, cells in rows[:_SAMPLE]).most_common(1)[0][0]
-    if len(header) < width:
-        header = []  # a title, not a header
-    if header:
-        rows = [row for row in rows if row[1] != header]  # logs joined end to end repeat it
-        # Over one bare column, several cells are a title with a comma in it.
-        if width > 1 or text.split("\n")[rows[0][0] - 1].rstrip(" \r").endswith(tuple(",;\t|")):
-            width = len(header)
-    table = Table(path, heading, [line for line, _ in rows], [])
-    for row, (_, cells) in enumerate(rows):
-        if len(cells) > width == 1:
-            raise table.error(f"has {len(cells)} cells, and the other rows have one", row)
-    for index in range(width):
-        cells = [cells[index] if index < len(cells) else "" for _, cells in rows]
-        table.columns.append(Column(index + 1, header[index] if header else "", cells))
-    return table
+    def pick(line: str) -> list[str] | str:
+        if line == SKIPPED or not (match := pattern.search(line)):
+            return "skipped" if line == SKIPPED else "with no match" if line.strip() else "blank"
+        return [(match[match.lastindex or min(pattern.groups, 1)] or "").strip()]
+
+    label = " ".join(re.findall(r"(?<![\\\w])\w\w+", re.sub(r"\\.|\(.*\)", " ", pattern.pattern)))
+    return _collect(log, Layout(names=[[label]]), pick)
 
 
-def _rows(text: str) -> list[Row]:
-    lines = text.split("\n")
-    if re.fullmatch(r'"?sep=."?\s*', lines[0]):  # Excel's own hint; the rows show it too
-        lines[0] = ""
-    lines = ["" if line.startswith("```") else line for line in lines]  # pasted from Markdown
-    separator = _separator(lines)
-    first = next((n for n, line in enumerate(lines) if line.strip() and line[0] not in "#%"), 0)
-    # numpy and MATLAB write the header as a comment, so the comment just above the data may be it.
-    if first and lines[first - 1].strip() and any(map(_is_value, _split(lines[first], separator))):
-        lines[first - 1] = lines[first - 1].lstrip("#% ")
-        if any(map(_is_value, _split(lines[first - 1], separator))):
-            lines[first - 1] = ""
-    lines = ["" if _is_comment(line) else line for line in lines]
-
-    rows = []
-    if separator == " ":
-        lines = [line.strip() for line in lines]
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    for raw in reader:
-        cells = [cell.strip() for cell in raw]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append((reader.line_num, cells))
-    return rows
-
-
-def _is_comment(line: str) -> bool:
-    # Not "#N/A", which is a spreadsheet's failed cell, nor "#,ok", which is a header.
-    return line[:1] in ("#", "%") and not re.match(r"#([,;\t]|N/A|[A-Z/0]+[!?])", line)
-
-
-def _is_value(cell: str) -> bool:
-    return value_of(cell) is not None
-
-
-def _split(line: str, separator: str) -> list[str]:
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
-
-
-def _separator(lines: list[str]) -> str:
-    sample = [line.strip(" ") for line in lines[-_SAMPLE:] if line.strip() and line[0] not in "#%"]
-    for separator in "\t;|, ":
-        if sum(len(_split(line, separator)) > 1 for line in sample) > len(sample) / 2:
-            return separator
-    # A row vector under a title, or a single column.
-    return next((s for s in "\t;, " if sample and len(_split(sample[-1], s)) > 2), ",")
-
-
-def _first_data_row(rows: list[Row]) -> int | None:
-    """Where the data starts: after the last row without a value that precedes a regular row."""
-    patterns = [tuple(map(_is_value, cells)) for _, cells in rows[:_SAMPLE]]
-    for index, (_, cells) in enumerate(rows[:_SAMPLE]):
-        if _is_header(cells, [row[1] for row in rows[index + 1 : index + 4]]):
-            patterns[index] = ()
-    counts = Counter(pattern for pattern in patterns if any(pattern))
-    if not counts:
-        return None
-    usual = max(counts, key=lambda pattern: (counts[pattern], sum(pattern)))
-    start = patterns.index(usual)
-    # A row with a slip in it is still data, and is refused by its line. A title is narrower.
-    while start and any(patterns[start - 1]) and len(patterns[start - 1]) == len(usual):
-        start -= 1
-    return start
-
-
-def _is_header(cells: list[str], below: list[list[str]]) -> bool:
-    """Headers that look like values: pandas' `,0`, and one letter such as N above numbers."""
-    if cells == ["", "0"]:
-        return True
-    letters = [i for i, cell in enumerate(cells) if _is_value(cell)]
-    return bool(letters and below) and all(
-        len(cells[i]) == 1
-        and cells[i].isalpha()
-        and not any(i < len(row) and row[i].isalpha() for row in below)
-        for i in letters
+def _collect(log: Log, layout: Layout, read: Callable[[str], list[str] | str]) -> Table:
+    """`read` gives a line's cells, or the reason to set it aside."""
+    columns = [Column(index + 1, names, []) for index, names in enumerate(layout.names)]
+    numbers, too_wide = [], []
+    for first, lines in log.blocks():
+        lines = lines[max(layout.start - first, 0) :]
+        first = max(first, layout.start)
+        known = {line: read(line) for line in set(lines)}
+        rows: list[Any] = list(map(known.__getitem__, lines))
+        kept = np.ones(len(rows), bool)
+        if any(isinstance(row, str) or len(row) > len(columns) for row in known.values()):
+            kept = np.array([not isinstance(row, str) for row in rows])
+            log.set_aside.update(compress(rows, ~kept))
+            too_wide.append(first + np.flatnonzero(kept & [len(r) > len(columns) for r in rows]))
+            rows = list(compress(rows, kept))
+        numbers.append((first + np.flatnonzero(kept)).astype(np.int32))
+        for index, column in enumerate(columns if rows else []):
+            column.blocks.append("\n".join(map(itemgetter(index), rows)))
+    if not columns[0].blocks:
+        raise log.ask("no line matches" if "pattern" in log.options else "there are no rows")
+    log.doubt_lines(
+        (int(n) for lot in too_wide for n in lot), "more cells than the other rows have"
     )
+    return Table(log, layout, np.concatenate(numbers), columns)

@@ -1,0 +1,129 @@
+"""A log of execution times or of network delays, in seconds."""
+
+import math
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...ground.errors import InputError
+from . import words
+from .candidates import is_present
+from .cyclictest import is_cyclictest, read_cyclictest
+from .deliveries import find_packets
+from .log import Log, Options, Read, read_once
+from .ping import is_ping, read_ping
+from .table import Column, Table, read_table
+
+_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_WITH_UNIT = re.compile(r"(.*\d) ?([mnuµμ]?s)")
+_DURATIONS = {"exec", "execution", "duration", "elapsed", "latency", "delay", "rtt", "cost"}
+
+
+def read_times(options: Options, key: str, folder: Path) -> Read:
+    """One time for each row."""
+    return read_once(_times, options, key, folder)
+
+
+def read_delays(options: Options, key: str, folder: Path, channel: Options | None = None) -> Read:
+    """One delay for each packet sent, and NaN for one that was lost.
+
+    If `channel` reads its deliveries from the same file, each delay takes its packet's place there.
+    """
+    if (
+        channel
+        and (folder / channel.get("trace", "")).resolve() == (folder / options["trace"]).resolve()
+    ):
+        keys = ("column", "meaning", "wrap", "pattern", "skip", "sheet")
+        options = {**options, "beside": {name: channel[name] for name in keys if name in channel}}
+    return read_once(_delays, options, key, folder)
+
+
+def _times(log: Log) -> Read:
+    return _read(log, may_be_lost=False)
+
+
+def _delays(log: Log) -> Read:
+    return _read(log, may_be_lost=True)
+
+
+def _read(log: Log, may_be_lost: bool) -> Read:
+    stated: str | None
+    if may_be_lost and is_ping(log):
+        values, source, stated = read_ping(log), "ping's replies", "ms"
+    elif is_cyclictest(log):  # it prints no unit: microseconds, or nanoseconds with -N
+        (values, source), stated = read_cyclictest(log), None
+    else:
+        table = read_table(log)
+        column = table.chosen() or _only_column(table)
+        values, source = _values(table, column, may_be_lost), column.label
+        stated = unit_of(table, column)
+    known = ~np.isnan(values)
+    if not known.any():
+        raise log.ask("there are no times in it")
+    unit = _unit(log, stated)
+    return log.result(values / _PER_SECOND[unit], known, source, f"times in {unit}")
+
+
+def unit_of(table: Table, column: Column) -> str | None:
+    """The unit that the file states: in a heading, after each number, or in the next column."""
+    after = table.columns[column.position : column.position + 1]
+    said = [*column.names, *column.wordings]
+    said += [word for other in after if len(other.wordings) == 1 for word in other.wordings]
+    units = {words.UNITS[w] for text in said for w in words.words_of(text) if w in words.UNITS}
+    if len(units) > 1 and len(column.wordings) > 1:
+        raise table.log.ask(f"{column.label} mixes the units {' and '.join(sorted(units))}")
+    return units.pop() if len(units) == 1 else None
+
+
+def _unit(log: Log, stated: str | None) -> str:
+    given = log.options.get("unit")
+    unit = stated if given is None else words.UNITS.get(re.sub("[µμ]", "u", given).lower().strip())
+    if unit is None:
+        problem = f"{log.path.name} states none" if given is None else f"not {given!r:.40}"
+        raise InputError(f'{log.key}.unit must be "s", "ms", "us" or "ns"; {problem}')
+    if stated and unit != stated:
+        raise InputError(f"{log.key}.unit is {unit}, but {log.path.name} says {stated}")
+    return unit
+
+
+def _only_column(table: Table) -> Column:
+    found = [c for c in table.columns if c.mostly(lambda s: _time(s) if is_present(s) else 0)]
+    if len(table.columns) > 1:
+        found = [c for c in found if not c.is_ramp(evenly=False) and any(map(str.strip, c.blocks))]
+        named = [c for c in found if words.words_of(c.name) & _DURATIONS or unit_of(table, c)]
+        if len(named) == 1:
+            return named[0]
+    if len(found) == 1 and (len(table.columns) == 1 or table.layout.heading):
+        return found[0]
+    answers = [table.answer(column) for column in found]
+    if len(table.columns) > 1 and not table.layout.heading:
+        labels = re.findall(r"\b([A-Za-z_]+)[=:] ?\d[\d.]* ?[mnuµ]?s\b", table.log.top[-1][1][:300])
+        answers += [{"pattern": rf"\b{label}\W+([\d.]+ ?\w?s)"} for label in labels]
+    raise table.log.ask("cannot tell which column holds the times", *answers)
+
+
+def _values(table: Table, column: Column, may_be_lost: bool) -> NDArray[np.float64]:
+    values = column.map(lambda s: _time(s) if is_present(s) or not may_be_lost else math.inf)
+    first = table.first_row(column, values, "a time that is not negative")
+    values, lines = np.where(np.isinf(values), np.nan, values)[first:], table.lines[first:]
+    if "beside" not in table.log.options:
+        return values
+    log = table.log
+    _, packets = find_packets(read_table(Log("channel", log.path, log.options["beside"])))
+    places = np.arange(len(packets.lines)) if packets.places is None else packets.places
+    # A delay belongs to the packet on its own line, or else to the last one before it.
+    owners = np.searchsorted(packets.lines, lines, side="right") - 1
+    delays = np.full(len(packets.flags), np.nan)
+    delays[places[owners[owners >= 0]][::-1]] = values[owners >= 0][::-1]
+    delays[packets.flags == 0] = np.nan
+    if len(without := np.flatnonzero(np.isnan(delays[places]) & (packets.flags[places] == 1))):
+        raise log.ask(f"line {packets.lines[without[0]]}: the packet arrived, but has no delay")
+    return delays
+
+
+def _time(cell: str) -> float:
+    with_unit = cell.endswith("s") and _WITH_UNIT.fullmatch(cell)
+    value = words.number(with_unit[1] if with_unit else cell)
+    return value if 0 <= value < math.inf and not cell.isalpha() else math.nan
