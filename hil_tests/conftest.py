@@ -8,6 +8,7 @@ import pytest
 from hypothesis import settings
 
 from anytime_hil.cli import main
+from anytime_hil.ground.interrupts import ENDING_SIGNALS
 from support import ROOT
 
 pytest.register_assert_rewrite("loop_suite")
@@ -49,7 +50,7 @@ class Outcome:
 def anytime(capsys, monkeypatch, tmp_path):
     """The command line, in this process and in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    on_sigterm = signal.getsignal(signal.SIGTERM)
+    handlers = {number: signal.getsignal(number) for number in ENDING_SIGNALS}
 
     def command(*arguments):
         try:
@@ -59,4 +60,5 @@ def anytime(capsys, monkeypatch, tmp_path):
         return Outcome(status, *capsys.readouterr())
 
     yield command
-    signal.signal(signal.SIGTERM, on_sigterm)
+    for number, handler in handlers.items():
+        signal.signal(number, handler)

@@ -6,17 +6,18 @@ the rest only in `execute`, which keeps `--help` quick.
 
 import argparse
 import logging
-import os
 import signal
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stderr, redirect_stdout
 from importlib import import_module
 from types import FrameType
 from typing import NoReturn
 
 from anytime import __version__
 
+from ..ground import streams
 from ..ground.errors import AnytimeError
+from ..ground.interrupts import ENDING_SIGNALS
 from .output import Result, show
 
 # fmt: off
@@ -54,39 +55,59 @@ def build_parser() -> argparse.ArgumentParser:
 
 
 def main(argv: list[str] | None = None) -> int:
+    streams.plug_closed_descriptors()
+    with redirect_stdout(streams.output()), redirect_stderr(streams.errors()):
+        return _status_of(argv)
+
+
+def _execute(argv: list[str] | None) -> int:
     parser = build_parser()
     args = parser.parse_args(argv)
     if args.command is None:
         parser.print_help()
         return 2
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")  # not every console has Ω
     logging.basicConfig(format="warning: %(message)s")
-    signal.signal(signal.SIGTERM, _interrupt)
+    _end_like_ctrl_c()
     args.stdout = sys.stdout
+    with redirect_stdout(sys.stderr):  # whatever a model writes, it is not our output
+        result: Result = args.execute(args)
+    show(result, as_json=args.json)
+    return result.status
+
+
+def _status_of(argv: list[str] | None) -> int:
     try:
-        with redirect_stdout(sys.stderr):  # whatever a model writes, it is not our output
-            result: Result = args.execute(args)
-        show(result, as_json=args.json)
-        return result.status
+        try:
+            return _execute(argv)
+        finally:
+            sys.stderr.flush()
+            sys.stdout.flush()
     except AnytimeError as error:
         _complain(f"error: {error}", error)
         return error.exit_status
     except KeyboardInterrupt as interrupt:
         _complain("interrupted", interrupt)
         return _INTERRUPTED
-    except BrokenPipeError:  # as in `anytime examples | head -1`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except OSError as error:  # a full disk, or a folder that may not be written
         place = f"{error.filename}: " if error.filename else ""
         _complain(f"error: {place}{error.strerror or error}", error)
         return 2
 
 
-def _interrupt(_number: int, _frame: FrameType | None) -> None:
-    raise KeyboardInterrupt
+def _end_like_ctrl_c() -> None:
+    hung_up = False
+
+    def interrupt(number: int, _frame: FrameType | None) -> None:
+        nonlocal hung_up
+        if signal.Signals(number).name == "SIGHUP":
+            if hung_up:  # once from the terminal and once from its shell; finish the report
+                return
+            hung_up = True
+        raise KeyboardInterrupt
+
+    for number in ENDING_SIGNALS:
+        if number != signal.SIGINT and signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
+            signal.signal(number, interrupt)
 
 
 def _complain(message: str, error: BaseException) -> None:

@@ -38,7 +38,6 @@ def show(result: Result, *, as_json: bool) -> None:
         print(json.dumps(strict(result.data), indent=2, allow_nan=False))
     elif not as_json:
         _draw(result.blocks)
-    sys.stdout.flush()
 
 
 def _draw(blocks: Sequence[Text | Rows]) -> None:
