@@ -25,4 +25,4 @@ def connect(target: Target) -> Iterator[Port]:
             name = board.port
         elif name == "auto":
             name = only_connected_board().port
-        yield stack.enter_context(open_port(name, target.baud))
+        yield stack.enter_context(open_port(name, target.baud, dtr=target.dtr, rts=target.rts))

@@ -17,6 +17,8 @@ class Target:
     _: KW_ONLY
     port: str | None = None  # a device, a pyserial URL, or "auto"
     baud: int = 115_200  # boards with native USB ignore it
+    dtr: bool = True  # the port's control lines; some boards stay in reset unless they are off
+    rts: bool = True
     image: str | os.PathLike[str] | None = None  # the emulated Pico's UF2
     micropython: str | os.PathLike[str] | None = None  # another build of the unix port
     heap: str = "4M"  # the unix port's
@@ -26,6 +28,8 @@ class Target:
             raise InputError(f"unknown target {self.name!r}; choose unix or pico, or give a port")
         if self.port == "":
             raise InputError("the port is empty; name one, or say auto")
+        if not (isinstance(self.dtr, bool) and isinstance(self.rts, bool)):
+            raise InputError(f"dtr and rts are True or False, not {self.dtr!r} and {self.rts!r}")
         if not re.fullmatch(r"\d{1,7}[kK]|\d{1,4}[mM]|\d{5,10}", self.heap):
             raise InputError(f"the heap size must look like 128k or 4M, not {self.heap!r}")
         unit = {"k": 1 << 10, "m": 1 << 20}.get(self.heap[-1].lower(), 1)

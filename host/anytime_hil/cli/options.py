@@ -1,6 +1,6 @@
 """Options that several commands share."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace, _ActionsContainer
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -44,15 +44,28 @@ def add_target(parser: ArgumentParser, *, real_boards: bool = True) -> None:
     if real_boards:
         either.add_argument("--port", help="a board's serial port, a pyserial URL, or auto")
         group.add_argument("--baud", type=int, default=115_200, help="for a board behind a UART")
+        add_control_lines(group)
     group.add_argument("--image", metavar="UF2", help="for pico; or set ANYTIME_PICO_IMAGE")
     group.add_argument("--micropython", metavar="PATH", help="for unix; or set ANYTIME_MICROPYTHON")
     group.add_argument("--heap", default="4M", metavar="SIZE", help="for unix, as in 128k")
 
 
+def add_control_lines(parser: _ActionsContainer) -> None:
+    for line in ("dtr", "rts"):
+        about = f"the port's {line.upper()} line (default: on)"
+        parser.add_argument(f"--{line}", type=_level, default=True, metavar="on|off", help=about)
+
+
+def _level(text: str) -> bool:
+    if text.lower() not in ("on", "off", "1", "0"):
+        raise ArgumentTypeError(f"expected on or off, not {text!r}")
+    return text.lower() in ("on", "1")
+
+
 def target(args: Namespace) -> "Target":
     from ..boards import Target
 
-    names = ("port", "baud", "image", "micropython", "heap")
+    names = ("port", "baud", "dtr", "rts", "image", "micropython", "heap")
     return Target(
         args.target or "unix", **{name: getattr(args, name) for name in names if name in args}
     )

@@ -15,6 +15,7 @@ from anytime import wire
 from ..ground.errors import TargetError
 from .faults import Saboteur
 from .lines import Lines
+from .patience import Patience
 from .port import Port
 from .retry import RetryTimer
 
@@ -124,11 +125,11 @@ class Connection:
             meanwhile()
 
         now = perf_counter()
-        retry_at, give_up_at = now + self._timer.wait_s + busy_s, now + patience_s
+        retry_at, patience = now + self._timer.wait_s + busy_s, Patience(patience_s)
         number, first_s, retried = message[1 : wire.HEAD_SIZE], 0.0, False
         while True:
             self._damage_seen = False
-            replies = self.receive(max(min(retry_at, give_up_at) - now, 0))
+            replies = self.receive(max(min(retry_at - now, patience.wait_s), 0))
             now = perf_counter()
             for reply in replies:
                 kind = reply[0]
@@ -144,7 +145,7 @@ class Connection:
                     if not retried:
                         self._timer.measured(now - began)
                     return reply, first_s or now - began
-            if now >= give_up_at:
+            if patience.is_over():
                 raise Silence(f"no answer from {self.port.name} for {patience_s:.3g} s")
             if self._damage_seen or now >= retry_at:
                 if not self._damage_seen:

@@ -8,6 +8,7 @@ from anytime import wire
 
 from ..ground.errors import TargetError
 from .connection import Connection, number_of
+from .patience import Patience
 
 PATIENCE_S = 6.0  # half of it is still longer than an ESP32 takes to boot when its port opens
 _START_PATIENCE_S = 30.0  # once the board has shown that it is alive
@@ -32,14 +33,13 @@ def greet(
     """
     name = connection.port.name
     hello = connection.request(wire.HELLO)
-    began = repeat_at = perf_counter()
-    give_up_at, pause_s = began + patience_s, _FIRST_PAUSE_S
+    patience, repeat_at, pause_s = Patience(patience_s), perf_counter(), _FIRST_PAUSE_S
     interrupted = started = False
-    while (now := perf_counter()) < give_up_at:
-        if now >= repeat_at:
+    while not patience.is_over():
+        if (now := perf_counter()) >= repeat_at:
             connection.send(hello, lead=b"\n")
             repeat_at, pause_s = now + pause_s, min(1.5 * pause_s, _LONGEST_PAUSE_S)
-        for reply in connection.receive(repeat_at - now):
+        for reply in connection.receive(min(repeat_at - now, patience.wait_s)):
             if reply[0] == wire.OK and number_of(reply) == number_of(hello):
                 connection.bad_frames = connection.stray_lines = 0  # those were not this run's
                 connection.stray_text.clear()
@@ -56,8 +56,8 @@ def greet(
         if not started and (b">>> " in connection.unfinished_line() or ">>>" in heard):
             connection.stray_text.clear()
             connection.port.write(_START)
-            started, give_up_at = True, now + _START_PATIENCE_S
-        elif not (interrupted or started) and now > began + patience_s / 2:
+            started, patience = True, Patience(_START_PATIENCE_S)
+        elif not (interrupted or started) and patience.spent_s > patience_s / 2:
             connection.port.write(_TO_REPL)
             interrupted = True
             # A slow board may yet answer the old greeting, and only then meet the Ctrl-C.
@@ -72,7 +72,7 @@ def greet(
     raise TargetError(
         f"the device on {name} never answered in {patience_s:g} s.{said} Check that this is the "
         "board's port, reset it (or restart `anytime serve`), or install with "
-        f"`anytime flash --port {name}`"
+        f"`anytime flash --port {name}`. Some ESP32 boards need `--dtr off --rts off`"
     )
 
 

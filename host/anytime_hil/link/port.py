@@ -3,29 +3,32 @@
 import errno
 import select
 import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
 import serial
 
 from ..ground.errors import TargetError
+from .modem import close_device, open_device
+from .patience import Patience
 
-_POLL_S = 0.001  # for ports that cannot be waited on
+_POLL_S = 0.0002  # for ports that cannot be waited on
 _WRITE_TIMEOUT_S = 3.0
 
 
 @contextmanager
-def open_port(name: str, baud: int = 115_200) -> Iterator["Port"]:
+def open_port(
+    name: str, baud: int = 115_200, *, dtr: bool = True, rts: bool = True
+) -> Iterator["Port"]:
     try:
         device = serial.serial_for_url(name, baud, exclusive=True, do_not_open=True)
-        # Only these can be waited on with select. Others block in read, for a moment at a time.
+        # We wait for these with select, and poll the others.
         waitable = name.startswith("socket://") or (sys.platform != "win32" and "://" not in name)
-        device.timeout = 0 if waitable else _POLL_S
+        device.timeout = 0 if waitable else _WRITE_TIMEOUT_S
         if not name.startswith("rfc2217://"):  # which has no write timeout
-            device.write_timeout = _WRITE_TIMEOUT_S
-        # DTR and RTS stay as pyserial sets them, together: moved one at a time, they send an
-        # ESP32-S3 into its bootloader.
-        device.open()
+            device.write_timeout = device.timeout
+        open_device(device, dtr, rts)
     except (OSError, ValueError) as error:
         raise TargetError(_why_not_open(name, error)) from None
     try:
@@ -33,8 +36,7 @@ def open_port(name: str, baud: int = 115_200) -> Iterator["Port"]:
             device.set_low_latency_mode(True)  # or an FTDI bridge holds each reply for 16 ms
         yield Port(device, name, waitable)
     finally:
-        with suppress(OSError):
-            device.close()
+        close_device(device)
 
 
 def _why_not_open(name: str, error: Exception) -> str:
@@ -62,22 +64,43 @@ class Port:
 
     def write(self, data: bytes) -> None:
         try:
-            self._device.write(data)
+            if self._waitable is None:
+                self._device.write(data)
+                return
+            # pyserial's own timeout also ends a write that succeeded, if the host slept in it.
+            while data:
+                if not select.select((), self._waitable, (), 0)[1]:
+                    self._wait_for_room(self._waitable)
+                data = data[self._device.write(data) :]
         except serial.SerialTimeoutException:
             raise TargetError(f"the target on {self.name} stopped reading; reset it") from None
         except OSError as error:
             raise self._gone() from error
 
+    def _wait_for_room(self, waitable: list[int]) -> None:
+        patience = Patience(_WRITE_TIMEOUT_S)
+        while not select.select((), waitable, (), patience.wait_s)[1]:
+            if patience.is_over():
+                raise serial.SerialTimeoutException
+
     def read(self, timeout_s: float) -> bytes:
         """Whatever has arrived, after waiting up to `timeout_s` for anything at all."""
         try:
             if self._waitable is None:
-                return self._device.read(self._device.in_waiting or 1)
+                return self._poll(time.perf_counter() + timeout_s)
             if select.select(self._waitable, (), (), timeout_s)[0]:
                 return self._device.read(4096)
             return b""
         except OSError as error:
             raise self._gone() from error
+
+    def _poll(self, until: float) -> bytes:
+        """Read only what is waiting: Windows ends a read that waits at its tick of 15.6 ms."""
+        while not (waiting := self._device.in_waiting):
+            if time.perf_counter() >= until:
+                return b""
+            time.sleep(_POLL_S)  # which has a finer timer
+        return self._device.read(waiting)
 
     def _gone(self) -> TargetError:
         return TargetError(
