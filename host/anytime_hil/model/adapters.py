@@ -6,10 +6,12 @@ Adapters are appended and parameters are replaced in place, so line numbers stay
 import ast
 import difflib
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from ..ground.errors import InputError
-from .model import Limits, model_fault
+from .faults import model_fault
+from .model import Limits
 
 _LIST_METHODS = {"append", "copy", "extend", "insert", "pop", "remove", "reverse", "sort"}
 
@@ -78,19 +80,23 @@ def _constants(tree: ast.Module) -> dict[str, ast.expr]:
     return found
 
 
-def on_lists_if_needed(source: str, file: str) -> str:
+def on_lists_if_needed(source: str, file: str, modules: Iterable[str] = ()) -> str:
     """The controller hands out tuples. A model that may treat them as lists gets copies."""
-    for node in ast.walk(parse(source, file)):
-        match node:
-            case ast.Subscript(ctx=ast.Store() | ast.Del()):
-                return source + _ON_LISTS
-            case ast.Attribute(attr=method) if method in _LIST_METHODS:
-                return source + _ON_LISTS
-            case ast.BinOp(op=ast.Add(), left=ast.List()):
-                return source + _ON_LISTS
-            case ast.BinOp(op=ast.Add(), right=ast.List()):
-                return source + _ON_LISTS
-    return source
+    trees = [parse(text, file) for text in (source, *modules)]
+    return source + _ON_LISTS * any(changes_lists(tree) or _joins_lists(tree) for tree in trees)
+
+
+def changes_lists(tree: ast.Module) -> bool:
+    return any(
+        (isinstance(node, ast.Subscript) and not isinstance(node.ctx, ast.Load))
+        or (isinstance(node, ast.Attribute) and node.attr in _LIST_METHODS)
+        for node in ast.walk(tree)
+    )
+
+
+def _joins_lists(tree: ast.Module) -> bool:
+    sums = [n for n in ast.walk(tree) if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add)]
+    return any(isinstance(side, ast.List) for node in sums for side in (node.left, node.right))
 
 
 def sampled(source: str, period: float, substeps: int) -> str:

@@ -85,7 +85,7 @@ def plain_law(model: Model, limits: Limits | None) -> Law:
     source = set_aside(model.source, ("observe", "rest"))
     source += f"\ndef observe(w, y): return y\ndef rest(w): return {nearest_zero(limits, m)!r}\n"
     gains = Gains(np.eye(n), np.eye(n), np.zeros((m, n))) if model.linear else None
-    on_w = replace(model, source=source, defines=signatures(n, m, n))
+    on_w = replace(model, source=source, defines=signatures(n, m, n), graphs={})
     return Law(on_w, (0.0,) * n, False, limits, gains)
 
 

@@ -1,17 +1,21 @@
 """A model as data. Nothing runs until `load` is called, so a record can be read safely."""
 
+import ast
 import math
 import re
 import traceback
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..ground.errors import ModelError
-from .watchdog import Stuck
+from .faults import last_place, model_fault
+from .graph import Graph
+from .source import Loader, files_of
+from .twin import watched
 
 Vector = Sequence[float]
 Matrix = NDArray[Any]
@@ -53,6 +57,11 @@ class Model:
     rho: float | None = None
     limited: bool = False  # plant.u_max or plant.u_min clips kappa
     defines: dict[str, Sequence[int]] | None = None  # `signatures`, if not just f and kappa
+    modules: Mapping[str, str] = field(default_factory=dict)  # the source of helpers, by name
+    # `examine` gives a model a graph for each function, or the line that prevents that and why.
+    # One from a record of format 1 has neither.
+    graphs: Mapping[str, Graph] = field(default_factory=dict, repr=False)
+    untraced: str | None = None
 
     @property
     def signatures(self) -> dict[str, tuple[int, ...]]:
@@ -61,29 +70,59 @@ class Model:
         defines = self.defines or {"f": (n, m, n), "kappa": (n, m)}
         return {name: tuple(lengths) for name, lengths in defines.items()}
 
-    def load(self, **names: Any) -> dict[str, Any]:
-        """Run the source with `names` predefined, and return its globals."""
-        return run_source(self.source, self.file, names)
+    @property
+    def files(self) -> tuple[str, ...]:
+        return files_of(self.file, self.modules)
+
+    def load(self) -> dict[str, Any]:
+        """Run the source, and return its globals."""
+        names = run_source(self.source, self.file, self.modules)
+        if not self.untraced:
+            return names
+        twin = run_source(self.source, self.file, self.modules)
+        return names | {
+            name: watched(name, names[name], twin[name], self.files, self.place_of(name))
+            for name in self.signatures
+        }
+
+    def place_of(self, *functions: str) -> str:
+        """The file, and the line that defines each of `functions`."""
+        lines = [
+            self.source.count("\n", 0, found.start()) + 1
+            for name in functions
+            if (
+                found := re.search(
+                    rf"^(def (own_)?{name}\b|(own_)?{name} *=)", self.source, re.MULTILINE
+                )
+            )
+        ]
+        if not lines or self.linear:
+            return self.file
+        return f"{self.file}, line {' or '.join(map(str, lines))}"
+
+    def place_using(self, variable: str) -> str:
+        """The file and line where a function first uses `variable`."""
+        for file, source in zip(self.files, (self.source, *self.modules.values()), strict=True):
+            functions = [n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.FunctionDef)]
+            nodes = [node for function in functions for node in ast.walk(function)]
+            if lines := [n.lineno for n in nodes if isinstance(n, ast.Name) and n.id == variable]:
+                return f"{file}, line {min(lines)}"
+        return self.file
 
     def fault(self, error: BaseException) -> ModelError:
-        if isinstance(error, ModelError) or _last_line(error, self.file):
-            return model_fault(error, self.file)
+        if isinstance(error, ModelError) or last_place(error, self.files):
+            return model_fault(error, *self.files)
         return self.bad_result(f"{type(error).__name__}: {error}")
 
     def raise_unless_blow_up(self, error: BaseException) -> None:
-        if not blew_up(error, self.file):
+        if not blew_up(error, *self.files):
             raise self.fault(error) from error
 
     def bad_result(self, problem: str) -> ModelError:
         """A result has no line of its own, so name the line that defines the function."""
-        named = re.search(r"\b(f|kappa|V) returned", problem)
-        lines = [
-            self.source.count("\n", 0, found.start()) + 1
-            for name in (named.groups() if named else ("f", "kappa"))
-            if (found := re.search(rf"^(def {name}\b|{name} *=)", self.source, re.MULTILINE))
-        ]
-        place = f", line {' or '.join(map(str, lines))}" if lines and not self.linear else ""
-        return ModelError(f"{self.file}{place}: {problem}")
+        named = re.search(r"\b(\w+) returned", problem)
+        place = self.place_of(*(named.groups() if named else ("f", "kappa")))
+        return ModelError(f"{place}: {problem}")
 
     def refuse_nan(self, name: str, result: Vector, *arguments: Vector) -> None:
         if any(map(math.isnan, result)) and all(math.hypot(*v) < _MODEST for v in arguments):
@@ -97,7 +136,8 @@ class Model:
             "u_max": self.linear.u_max,
             "u_min": self.linear.u_min,
         }
-        return vars(self) | {"linear": linear}
+        graphs = {name: graph.to_json() for name, graph in self.graphs.items()}
+        return vars(self) | {"linear": linear, "graphs": graphs}
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> "Model":
@@ -106,7 +146,21 @@ class Model:
             A, B, K = (np.array(stored[name], dtype=float) for name in "ABK")
             u_max, u_min = (tuple(stored.get(name) or ()) or None for name in ("u_max", "u_min"))
             linear = Linear(A, B, K, u_max, u_min)
-        return replace(Model(**data), linear=linear)
+        graphs = {name: Graph.from_json(g) for name, g in dict(data.get("graphs", {})).items()}
+        modules = dict(data.get("modules", {}))
+        model = replace(Model(**data), linear=linear, graphs=graphs, modules=modules)
+        model._check_parts()
+        return model
+
+    def _check_parts(self) -> None:
+        texts = [self.file, self.source, self.untraced or "", *self.modules.values()]
+        if not all(isinstance(text, str) for text in texts):
+            raise ValueError("a model's source is not text")
+        if not all(name.isidentifier() for name in self.modules):
+            raise ValueError("a helper module has no proper name")
+        found = {name: (*graph.sizes, len(graph.outputs)) for name, graph in self.graphs.items()}
+        if found and found != self.signatures:
+            raise ValueError("a model's graphs do not fit its functions")
 
 
 def limits_of(u_min: Vector | None, u_max: Vector | None) -> Limits | None:
@@ -115,38 +169,18 @@ def limits_of(u_min: Vector | None, u_max: Vector | None) -> Limits | None:
     return tuple(zip(u_min or [-most for most in u_max], u_max, strict=True))
 
 
-def run_source(source: str, file: str, names: dict[str, Any]) -> dict[str, Any]:
-    # The target shows what a model prints. The host runs it many times over, so stays quiet.
-    namespace = {"__name__": "model", "print": _ignore} | names
+def run_source(source: str, file: str, modules: Mapping[str, str]) -> dict[str, Any]:
     try:
-        exec(compile(source, file, "exec"), namespace)
+        return Loader(modules).run(source, file)
     except FAILURES as error:
-        raise model_fault(error, file) from error
-    return namespace
+        raise model_fault(error, *files_of(file, modules)) from error
 
 
-def model_fault(error: BaseException, file: str) -> ModelError:
-    """Name the deepest line of the model that `error` passed through."""
-    if isinstance(error, ModelError):
-        return error
-    if isinstance(error, SyntaxError) and error.filename == file:
-        return ModelError(f"{file}, line {error.lineno}: {type(error).__name__}: {error.msg}")
-    line = _last_line(error, file)
-    cause = error if isinstance(error, Stuck) else f"{type(error).__name__}: {error}"
-    return ModelError(f"{file}, line {line}: {cause}" if line else f"{file}: {cause}")
-
-
-def _last_line(error: BaseException, file: str) -> int | None:
-    places = traceback.walk_tb(error.__traceback__)
-    lines = [line for frame, line in places if frame.f_code.co_filename == file]
-    return lines[-1] if lines else None
-
-
-def blew_up(error: BaseException, file: str) -> bool:
+def blew_up(error: BaseException, *files: str) -> bool:
     """Whether the model failed because its numbers overflowed, as in sin(inf), and not by a bug."""
     if isinstance(error, OverflowError):
         return True
-    frames = [f for f, _ in traceback.walk_tb(error.__traceback__) if f.f_code.co_filename == file]
+    frames = [f for f, _ in traceback.walk_tb(error.__traceback__) if f.f_code.co_filename in files]
     if not (frames and isinstance(error, ValueError)):
         return False
     for value in frames[-1].f_locals.values():
@@ -154,7 +188,3 @@ def blew_up(error: BaseException, file: str) -> bool:
         if any(isinstance(number, float) and not math.isfinite(number) for number in numbers):
             return True
     return False
-
-
-def _ignore(*_args: object, **_options: object) -> None:
-    pass

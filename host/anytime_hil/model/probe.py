@@ -5,7 +5,8 @@ from numbers import Real
 
 from ..ground.errors import InputError, ModelError
 from ..ground.limits import MAX_DIMENSION
-from .model import FAILURES, Vector, model_fault, run_source
+from .faults import model_fault
+from .model import FAILURES, Vector, run_source
 from .watchdog import Stuck, watchdog
 
 

@@ -18,7 +18,7 @@ class Stuck(Exception):
 
 
 @contextmanager
-def watchdog(*files: str) -> Iterator[None]:
+def watchdog(*files: str, interval_s: float | None = None) -> Iterator[None]:
     """Raise `Stuck` inside any one call into `files` that goes on for seconds.
 
     It looks from another thread, so it costs the model nothing and, unlike a signal, works on
@@ -28,7 +28,7 @@ def watchdog(*files: str) -> Iterator[None]:
 
     def watch() -> None:
         last, looks = None, 0
-        while not done.wait(_INTERVAL_S):
+        while not done.wait(interval_s or _INTERVAL_S):
             call = _outermost_call(watched, files)
             last, looks = call, looks + 1 if call and call is last else 1
             if looks >= _LOOKS:
