@@ -16,7 +16,8 @@ class LocalController:
     def __init__(self, scenario: Scenario) -> None:
         self.arithmetic = Arithmetic(scenario, "double", viper=False)
         self._model = scenario.plant.model
-        names = run_source(self.arithmetic.source, self._model.file, {})
+        kernel = self.arithmetic.fixed and run_source(self.arithmetic.source, "kernel.py", {})
+        names = kernel or self._model.load()
         self._controller: Any = make_controller(self.arithmetic.settings, names)
 
     def step(self, offer: Offer, meanwhile: Callable[[], None]) -> tuple[Answer, int]:

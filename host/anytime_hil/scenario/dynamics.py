@@ -27,7 +27,7 @@ def build_models(settings: Table, folder: Path) -> Models:
     if plant.get("actual"):
         changes = matrices.expand_bundle(plant["actual"], "plant.actual", period, folder, observed)
         models = _with_actual(models, settings, _inherit(plant, changes), changes, folder)
-    return _with_delay(models, settings.get("actuator", {}).get("delay"), period)
+    return _with_delay(models, settings.get("actuator", {}).get("delay"), period).examined()
 
 
 def _designed(settings: Table, plant: Table, folder: Path) -> Models:

@@ -1,12 +1,13 @@
 """All the functions of a scenario, as data that a record can hold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..model.examine import examine
 from ..model.law import Law, plain_law
-from ..model.linear import numbered, products, unrolled
+from ..model.linear import linear_model, numbered, products, unrolled
 from ..model.model import Limits, Matrix, Model
 
 
@@ -27,6 +28,19 @@ class Models:
         C = np.eye(model.states)
         return Models(model, actual, linear_sensor(C), C, plain_law(model, limits))
 
+    def examined(self) -> "Models":
+        """With graphs, which takes running their code. A model with memory is refused."""
+        model = examine(self.model)
+        return replace(
+            self,
+            model=model,
+            actual=model if self.actual is self.model else examine(self.actual),
+            sensor=examine(self.sensor),
+            law=replace(self.law, model=examine(self.law.model)),
+            rate=self.rate and examine(self.rate),
+            delayed=self.delayed and examine(self.delayed),
+        )
+
     def to_json(self) -> dict[str, Any]:
         return {
             "model": self.model.to_json(),
@@ -44,7 +58,12 @@ class Models:
         model = Model.from_json(data["model"])
         actual = Model.from_json(data["actual"]) if data["actual"] else model
         if "law" not in data:  # a record of format 1
-            return Models.plain(model, actual, model.linear.limits if model.linear else None)
+            if not (model.linear and actual.linear):
+                return Models.plain(model, actual, model.linear.limits if model.linear else None)
+            # This source is made afresh from the matrices, so it is not the record's that runs.
+            model = linear_model(model.linear)
+            actual = linear_model(actual.linear) if data["actual"] else model
+            return Models.plain(model, actual, model.linear and model.linear.limits).examined()
         return Models(
             model,
             actual,
