@@ -94,17 +94,17 @@ def test_markov_chains_and_noise_agree_with_simulate():
 
 
 @pytest.mark.parametrize(
-    "body",
+    ("body", "kind"),
     [
-        "return 10.0 if value > 10 else -10.0 if value < -10 else value",
-        "import math; return math.fsum([max(min(value, 10.0), -10.0)])",
-        "alias = value; alias *= 2; return max(min(value, 10.0), -10.0)",  # which arrays get wrong
+        ("return 10.0 if value > 10 else -10.0 if value < -10 else value", OnArrays),
+        ("alias = value; alias *= 2; return max(min(value, 10.0), -10.0)", OnArrays),
+        ("import math; return math.fsum([max(min(value, 10.0), -10.0)])", OneAtATime),
     ],
 )
-def test_a_model_that_cannot_be_vectorised_gives_the_same_numbers(tmp_path, body):
+def test_a_model_gives_the_same_numbers_however_it_is_written(tmp_path, body, kind):
     source = SATURATED.replace("return max(min(value, 10.0), -10.0)", body)
     slow = load_scenario("paper", {"plant.model": write_model(tmp_path, source)["plant"]["model"]})
-    assert isinstance(batch_model(slow.plant.model), OneAtATime)
+    assert isinstance(batch_model(slow.plant.model), kind)
     assert isinstance(batch_model(load_scenario("paper").plant.model), OnArrays)
     assert sweep(slow, runs=300).rows == sweep("paper", runs=300).rows
 

@@ -16,7 +16,7 @@ from ..loop import luck
 from ..model.model import Matrix
 from ..model.watchdog import watchdog
 from ..scenario.parts import Independent, Markov, Process, Scenario, Trace
-from .batch_model import BatchModel, OnArrays, OneAtATime, batch_model
+from .batch_model import BatchModel, batch_model
 from .moments import Moments
 
 Counts = NDArray[Any]  # of the narrowest integers that will do
@@ -45,20 +45,8 @@ def run_block(block: Block) -> Outcome:
     plant = block.scenario.plant
     # Freeing one large array makes glibc keep smaller ones, not map them anew at every step.
     np.empty(1 << 21)
-    with np.errstate(all="ignore"):
-        try:
-            return _run_with(block, batch_model(plant.model), batch_model(plant.actual))
-        except FloatingPointError:  # on arrays: a blow-up, or a fault that floats would raise
-            return _run_with(block, OneAtATime(plant.model), OneAtATime(plant.actual))
-
-
-def _run_with(block: Block, model: BatchModel, actual: BatchModel) -> Outcome:
-    plant = block.scenario.plant
-    # One call on arrays may rightly take seconds, and cannot loop on the state.
-    pairs = [(plant.model.file, model), (plant.actual.file, actual)]
-    on_arrays = {file for file, batch in pairs if isinstance(batch, OnArrays)}
-    with watchdog(*{file for file, _ in pairs} - on_arrays):
-        return _Runs(block, model, actual).to_the_end()
+    with np.errstate(all="ignore"), watchdog(*plant.model.files, *plant.actual.files):
+        return _Runs(block, batch_model(plant.model), batch_model(plant.actual)).to_the_end()
 
 
 class _Controllers:
@@ -98,7 +86,6 @@ class _Runs:
     def __init__(self, block: Block, model: BatchModel, actual: BatchModel) -> None:
         self._scenario = scenario = block.scenario
         self._actual = actual
-        self._on_arrays = isinstance(model, OnArrays) or isinstance(actual, OnArrays)
         self._controllers = _Controllers(scenario, model, block.runs)
         self._random = [
             np.random.default_rng([scenario.seed, source, block.index]) for source in luck.SOURCES
@@ -155,8 +142,6 @@ class _Runs:
         return self._draws
 
     def _retire(self, x: Matrix, x_squared: Matrix, steps: int) -> None:
-        if self._on_arrays and np.isnan(x_squared[self._alive]).any():
-            raise FloatingPointError
         gone = ~(x_squared < self._scenario.plant.diverges_at**2)
         self._end(gone & self._alive, steps)
         # Their columns stay, so park them on a state that the model is known to accept.
