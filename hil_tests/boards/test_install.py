@@ -10,6 +10,7 @@ import serial.tools.list_ports
 from anytime_hil import Target, run, serve
 from anytime_hil.boards import bundle
 from anytime_hil.boards import profiles as boards
+from anytime_hil.boards.repl import SKIP_MAIN_ONCE
 from anytime_hil.boards.unix import unix_port
 from support import ROOT, micropython
 
@@ -92,6 +93,18 @@ def test_a_removal_cut_off_anywhere_is_mended_by_another(tmp_path):
         board.flash()
         board.remove(survives)
         board.remove()
+        assert board.files() == OWN
+
+
+def test_a_reboot_without_main_cut_off_anywhere_gives_main_back(tmp_path):
+    fakes = "sys.modules['os'] = os\nclass machine: reset = int\nsys.modules['machine'] = machine\n"
+    skip_and_boot = SKIP_MAIN_ONCE + "exec(open('main.py').read())"
+    for survives in range(5):
+        board = Board(tmp_path, OWN)
+        finished = board.call(fakes + skip_and_boot, survives) is not None
+        assert (finished, b"mine" in board.files().values()) == (survives == 4, True)
+        if not finished:
+            board.call("describe()")  # as the next flash begins
         assert board.files() == OWN
 
 
@@ -183,8 +196,10 @@ def test_flash_needs_exactly_one_board(anytime, monkeypatch, ports, words):
 
 def test_a_board_without_micropython_is_told_how_to_get_it(anytime, monkeypatch):
     monkeypatch.setattr("anytime_hil.jobs.flash._DESCRIBE_TIMEOUT_S", 1.0)
+    monkeypatch.setattr("anytime_hil.boards.repl._PROMPT_PATIENCE_S", 0.05)
     with serve() as port:  # which has no REPL
         result = anytime("flash", "--port", port, "--board", "esp32")
     assert result.status == 3
     assert "not to run MicroPython" in result.err
     assert "esptool" in result.err
+    assert "--dtr off" in result.err

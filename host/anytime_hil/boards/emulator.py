@@ -22,6 +22,7 @@ from rp2040py.memory_map import FLASH_START_ADDRESS
 from rp2040py.utils.firmware_retrieve import MICROPYTHON
 
 _BOOT_TIMEOUT_S = 60
+_IDLE_SLICE_NS = 5e6
 _MOST_PENDING = 4096  # bytes taken from the client ahead of the board; TCP holds back the rest
 
 
@@ -59,6 +60,8 @@ class Pico:
         self._simulator = device.simulator
         self._cdc = device.cdc
         self._usb = device.mcu.usb_ctrl
+        self._watchdog = device.mcu.watchdog
+        self._slice = device.simulator.clock.create_alarm(self._end_batch)
         self._wanted = 0  # the size of the read that the board has waiting
 
         self._stock_read, self._usb.on_endpoint_read = self._usb.on_endpoint_read, self._on_read
@@ -72,6 +75,8 @@ class Pico:
         self._answer_read()
         clock = self._simulator.clock
         lead = time.monotonic() - clock.nanos / 1e9
+        if self._watchdog.timer.enable:  # an idle core skips to its next alarm: not to this one
+            self._slice.schedule(_IDLE_SLICE_NS)
         self._simulator.stopped = False
         execute_batch(self._simulator, 1)
         return float(lead - time.monotonic() + clock.nanos / 1e9)
@@ -92,7 +97,10 @@ class Pico:
     def _on_data(self, data: bytes) -> None:
         self.from_board += data
         if self.from_board.endswith(b"\n"):
-            self._simulator.stopped = True  # end the batch, so that the line leaves at once
+            self._end_batch()  # so that the line leaves at once
+
+    def _end_batch(self) -> None:
+        self._simulator.stopped = True
 
     def _on_connected(self) -> None:
         self.connected = True

@@ -12,13 +12,22 @@ from ..ground.errors import TargetError
 _HELPERS = Path(__file__).with_name("on_board.py")
 
 
-class NoRepl(TargetError):
+class CutOff(TargetError):
+    """mpremote lost the board."""
+
+
+class NoRepl(CutOff):
     """Nothing on the port answers as MicroPython does."""
 
 
-def mpremote(port: str, *commands: list[str], timeout_s: float, cwd: Path | None = None) -> Any:
-    """Run `commands` with the functions of on_board.py defined, and return their answer."""
-    line = [sys.executable, "-m", "mpremote", "connect", port]
+def mpremote(
+    port: str, *commands: list[str], timeout_s: float, cwd: Path | None = None, through: str = ""
+) -> Any:
+    """Run `commands` with the functions of on_board.py defined, and return their answer.
+
+    `through` is a URL that leads to `port`.
+    """
+    line = [sys.executable, "-m", "mpremote", "connect", through or port]
     if commands != (["reset"],):
         line += ["run", str(_HELPERS)]
     for command in commands:
@@ -39,4 +48,6 @@ def mpremote(port: str, *commands: list[str], timeout_s: float, cwd: Path | None
     if "ENOSPC" in output or "No space" in output or "OSError: 28" in output:
         raise TargetError(f"the board on {port} has no room for the firmware; free 40 kB on it")
     cause = output.splitlines()[-1] if output else f"status {done.returncode}"
-    raise TargetError(f"mpremote failed on {port} ({cause}); running the command again mends it")
+    if 'File "<stdin>"' in output:  # a traceback from the board, which is thus still there
+        raise TargetError(f"the board on {port} raised {cause}; mend that, and flash again")
+    raise CutOff(f"mpremote failed on {port} ({cause})")

@@ -12,6 +12,7 @@ HOME = "anytime-hil"
 STAGING = HOME + "/staging"
 OUR_MAIN = HOME + "/main.py"  # a copy of what we installed, to tell it from the user's edits
 SAVED = "main.before-anytime"
+PAUSED = "main.paused"  # see repl.py
 
 
 def answer(**values: object) -> None:
@@ -84,7 +85,19 @@ def main_is_ours(shipped: int) -> bool:
     return exists("main.py") and checksum("main.py") in (shipped, checksum(OUR_MAIN))
 
 
+def resume_main() -> None:
+    if exists(PAUSED) and exists("main.py"):
+        with open("main.py", "rb") as file:
+            stands_in = file.read(19) == b"# paused by anytime"
+        if stands_in:
+            os.remove("main.py")
+    if exists(PAUSED) and not exists("main.py"):
+        os.rename(PAUSED, "main.py")
+    delete("main.once")
+
+
 def describe() -> None:
+    resume_main()
     answer(
         implementation=sys.implementation.name,
         version=list(sys.implementation.version[:3]),

@@ -5,6 +5,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 
+from .. import options
 from ..output import Result, Rows, Text
 
 
@@ -12,13 +13,16 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--port", help="needed only if more than one board is connected")
     parser.add_argument("--board", metavar="NAME", help="its profile; see `anytime boards`")
     parser.add_argument("--remove", action="store_true", help="put the board back as it was")
+    options.add_control_lines(parser)
 
 
 def execute(args: Namespace) -> Result:
     from ...jobs.flash import flash
     from ...views.run_words import describe_target
 
-    done = flash(args.port, board=args.board, remove=args.remove, status=_say)
+    flags = {name: getattr(args, name) for name in ("board", "remove", "dtr", "rts")}
+    done = flash(args.port, status=_say, **flags)
+    off = "".join(f" --{line} off" for line in ("dtr", "rts") if not flags[line])
     blocks: list[Text | Rows] = [Text(f"Removed from {done.machine}", "bold")]
     if done.target:
         lines = [
@@ -27,7 +31,7 @@ def execute(args: Namespace) -> Result:
                 "firmware",
                 f"{done.target['firmware']}, {'precompiled' if done.precompiled else 'as source'}",
             ),
-            ("next", f"anytime run paper --port {shlex.quote(done.port)}"),
+            ("next", f"anytime run paper --port {shlex.quote(done.port)}{off}"),
         ]
         blocks = [Text(f"Installed on {done.machine}, and answering", "bold green"), Rows(lines)]
     return Result(asdict(done), [*blocks, *map(Text, done.notes)])
