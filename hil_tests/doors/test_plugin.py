@@ -2,10 +2,12 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
-from anytime_hil import load_record, serve
+from anytime_hil import InputError, Target, load_record, serve
+from anytime_hil.pytest_plugin.choice import chosen_target
 
 SUITE = """import pytest
 @pytest.fixture
@@ -57,4 +59,62 @@ def test_fails(): assert False
 """
     output = project({"conftest.py": conftest, "test_it.py": test}, "--port", "80")
     assert "1 failed, 1 passed" in output
+    assert "anytime-hil:" not in output
     assert not (tmp_path / "anytime-failures").exists()
+
+
+# The options of pytest_embedded/plugin.py that can name a board.
+EMBEDDED = """def pytest_addoption(parser):
+    parser.addoption("--embedded-services", default="")
+    for flag in ("port", "baud", "target", "port-location", "port-mac", "port-serial-number"):
+        parser.addoption("--" + flag)
+"""
+ONE_TEST = {"test_it.py": "def test_it(hil): hil.run('paper').assert_stable()"}
+
+
+def test_pytest_embeddeds_port_is_the_boards(project):
+    output = project(ONE_TEST | {"conftest.py": EMBEDDED}, "-q", "--port=/dev/ttyACM9")
+    assert "1 failed" in output
+    assert "no such port" in output
+    assert "anytime-hil: 1 test on port /dev/ttyACM9 (no run finished)" in output
+
+
+@pytest.mark.parametrize("options", [["-qq"], ["-q", "-n", "1"]])
+def test_the_summary_names_the_target(project, options):
+    assert "anytime-hil: 1 test on the unix port (MicroPython 1." in project(ONE_TEST, *options)
+
+
+def choose(**options):
+    ours = {"anytime_target": None, "anytime_port": None, "anytime_image": None}
+    ours |= {"anytime_dtr": "on", "anytime_rts": "on"}
+    return chosen_target(SimpleNamespace(option=SimpleNamespace(**ours | options)))
+
+
+@pytest.mark.parametrize(
+    ("options", "target"),
+    [
+        ({}, Target()),
+        ({"port": "COM3", "baud": "9600", "target": "esp32"}, Target(port="COM3", baud=9600)),
+        ({"port": "COM3", "anytime_rts": "off"}, Target(port="COM3", rts=False)),
+        ({"port": "COM3", "anytime_target": "unix"}, Target()),
+        ({"target": "pico"}, Target("pico")),
+        ({"embedded_services": "esp,idf"}, Target(port="COM7")),
+    ],
+)
+def test_targets_beside_pytest_embedded(monkeypatch, options, target):
+    monkeypatch.setenv("ESPPORT", "COM7")
+    assert choose(**{"embedded_services": ""} | options) == target
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"embedded_services": "", "target": "esp32"},
+        {"embedded_services": "", "port_serial_number": "E661"},
+        {"embedded_services": "", "port": "COM3|COM4"},
+        {"port": "/dev/ttyUSB0"},  # some other plugin's
+    ],
+)
+def test_a_board_that_we_cannot_be_sure_of_is_never_taken_for_the_unix_port(options):
+    with pytest.raises(InputError, match="say where `hil` runs"):
+        choose(**options)

@@ -2,6 +2,7 @@
 
 import re
 import shutil
+from collections import Counter
 from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -19,6 +20,9 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("anytime", "anytime-hil: where the `hil` fixture runs the firmware")
     group.addoption("--anytime-target", choices=["unix", "pico"], help="default: unix; or --target")
     group.addoption("--anytime-port", metavar="PORT", help="a real board; or --port")
+    for line in ("dtr", "rts"):
+        about = f"its {line.upper()} line"
+        group.addoption(f"--anytime-{line}", choices=["on", "off"], default="on", help=about)
     group.addoption("--anytime-image", metavar="UF2", help="the emulated Pico's MicroPython")
     group.addoption(
         "--anytime-keep",
@@ -46,15 +50,14 @@ def hil_target(pytestconfig: pytest.Config) -> Iterator["Target"]:
     """The target that the command line chose. Override this fixture to choose it in code."""
     from ..boards import Target
     from ..jobs.serve import serve
+    from .choice import chosen_target
 
-    name, port, image = (
-        pytestconfig.getoption(f"anytime_{key}") for key in ("target", "port", "image")
-    )
-    if name == "pico" and not port:  # it is slow to boot, so every test shares one
-        with serve(Target("pico", image=image)) as served:
+    target = chosen_target(pytestconfig)
+    if target.name == "pico" and not target.port:  # it is slow to boot, so every test shares one
+        with serve(target) as served:
             yield Target("pico", port=served)
     else:
-        yield Target(name or "unix", port=port)
+        yield target
 
 
 @pytest.fixture
@@ -74,6 +77,9 @@ def pytest_runtest_makereport(
     item: pytest.Item,
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     report = yield
+    if _HIL in item.stash and report.when == "teardown":
+        # On the report, which is all that pytest-xdist brings back from its workers.
+        report.__dict__["anytime_target"] = item.stash[_HIL].where()
     if report.failed and _HIL in item.stash:
         root = item.config.invocation_params.dir / item.config.getoption("anytime_keep")
         name = re.sub(r"[^\w.-]+", "_", item.name)[:100].strip("_.")
@@ -81,6 +87,14 @@ def pytest_runtest_makereport(
         if kept:
             report.sections.append(("anytime-hil kept", "\n".join(map(str, kept))))
     return report
+
+
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
+    reports = [report for kind in terminalreporter.stats.values() for report in kind]
+    counts = Counter(getattr(report, "anytime_target", None) for report in reports)
+    for where in sorted(filter(None, counts)):
+        tests = f"{counts[where]} test{'s' * (counts[where] != 1)}"
+        terminalreporter.write_line(f"anytime-hil: {tests} on {where}")
 
 
 def _keep(folder: Path, root: Path, name: str) -> Path:

@@ -64,6 +64,7 @@ class Hil:
         self._test_folder = test_folder
         self._scratch = scratch
         self._count = 0
+        self._answered = ""  # what the target said that it is
 
     @property
     def folders(self) -> list[Path]:
@@ -84,4 +85,15 @@ class Hil:
         self._count += 1
         out = self._scratch / f"{self._count:04}"
         loaded = load_scenario(scenario, overrides)
-        return HilRun(run(loaded, target=self.target, realtime=realtime, out=out))
+        record = run(loaded, target=self.target, realtime=realtime, out=out)
+        self._answered = "MicroPython {version} on {platform}".format(**record.summary["target"])
+        return HilRun(record)
+
+    def where(self) -> str:
+        """The target in words, for pytest's summary."""
+        port, name = self.target.port, f"port {self.target.port}"
+        if self.target.name == "pico" and (port is None or port.startswith("socket://127.0.0.1:")):
+            name = "an emulated Pico"
+        elif port is None:
+            name = "the unix port"
+        return f"{name} ({self._answered or 'no run finished'})"
