@@ -7,11 +7,12 @@ import textwrap
 import numpy as np
 import pytest
 
-from anytime_hil import ModelError, load_scenario
+from anytime_hil import ModelError, load_record, load_scenario, simulate
 from anytime_hil.model.examine import examine
 from anytime_hil.model.graph import Graph
 from anytime_hil.model.model import Model
 from anytime_hil.montecarlo.batch_model import OneAtATime, batch_model
+from anytime_hil.record.reader import scenario_of
 from generated_models import generated_model
 
 POINTS = np.random.default_rng(1).standard_normal((4, 40)) * np.geomspace(0.05, 20, 40)
@@ -146,3 +147,14 @@ def test_a_stored_graph_is_checked(damage):
     data["graphs"]["kappa"] |= damage
     with pytest.raises((ValueError, KeyError)):
         Model.from_json(data)
+
+
+def test_a_record_is_evaluated_from_its_graphs_and_never_from_its_source(tmp_path):
+    scenario = load_scenario("cart-pendulum", {"steps": 5, "plant.noise": 0})
+    record = simulate(scenario, out=tmp_path)
+    run_file = tmp_path / "run.json"
+    run_file.write_text(run_file.read_text().replace('"source": "', '"source": "1 / 0\\n'))
+    stored = scenario_of(load_record(tmp_path))
+    following = batch_model(stored.plant.actual).f(record.x[:-1].T, record.u[:-1].T)
+    assert pytest.approx(record.x[1:]) == following.T
+    assert set(stored.law.model.graphs) == {"f", "kappa", "observe", "rest"}

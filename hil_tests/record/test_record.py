@@ -21,7 +21,7 @@ def test_the_summary_and_the_files(anytime, tmp_path):
     assert summary["utilization"] == 2 * sum(row[1] != 2 for row in rows)
     assert (summary["steps"], summary["diverged"], summary["late"]) == (50, False, 0)
     stored = json.loads((tmp_path / "out/run.json").read_text())
-    assert (stored["format"], stored["summary"]) == (1, summary)
+    assert (stored["format"], stored["summary"]) == (2, summary)
     assert stored["scenario"]["period"] == 0.01
 
 
@@ -71,7 +71,7 @@ def edit(path, old, new):
 @pytest.mark.parametrize(
     ("file", "old", "new", "words"),
     [
-        ("run.json", '"format": 1', '"format": 2', "upgrade anytime-hil"),
+        ("run.json", '"format": 2', '"format": 3', "upgrade anytime-hil"),
         ("run.json", '"model": {', '"modle": {', "is damaged"),
         ("run.json", "{", "", "is damaged"),
         ("steps.csv", "lambda", "level", "line 1"),

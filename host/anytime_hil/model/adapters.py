@@ -6,12 +6,11 @@ Adapters are appended and parameters are replaced in place, so line numbers stay
 import ast
 import difflib
 import math
-from collections.abc import Iterable
 from typing import Any
 
 from ..ground.errors import InputError
 from .faults import model_fault
-from .model import Limits
+from .model import Limits, Model
 
 _LIST_METHODS = {"append", "copy", "extend", "insert", "pop", "remove", "reverse", "sort"}
 
@@ -80,10 +79,12 @@ def _constants(tree: ast.Module) -> dict[str, ast.expr]:
     return found
 
 
-def on_lists_if_needed(source: str, file: str, modules: Iterable[str] = ()) -> str:
+def on_lists_if_needed(model: Model) -> str:
     """The controller hands out tuples. A model that may treat them as lists gets copies."""
-    trees = [parse(text, file) for text in (source, *modules)]
-    return source + _ON_LISTS * any(changes_lists(tree) or _joins_lists(tree) for tree in trees)
+    trees = list(map(parse, (model.source, *model.modules.values()), model.files))
+    return model.source + _ON_LISTS * any(
+        changes_lists(tree) or _joins_lists(tree) for tree in trees
+    )
 
 
 def changes_lists(tree: ast.Module) -> bool:

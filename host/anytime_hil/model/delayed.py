@@ -16,7 +16,7 @@ def delayed(rate: Model, substeps: int, period: float, delay: float) -> Model:
     source = adapters.sampled(rate.source + "_flow = f\n", delay, substeps)
     source = adapters.sampled(source + "_before, f = f, _flow\n", period - delay, substeps)
     source += f"_after = f\ndef f(x, u): return _after(_before(x, u[:{m}]), u[{m}:])\n"
-    return Model(rate.file, source, n, 2 * m, defines={"f": (n, 2 * m, n)})
+    return Model(rate.file, source, n, 2 * m, defines={"f": (n, 2 * m, n)}, modules=rate.modules)
 
 
 def delayed_matrices(rate: Linear, period: float, delay: float) -> tuple[Matrix, Matrix]:

@@ -85,25 +85,25 @@ def plain_law(model: Model, limits: Limits | None) -> Law:
     source = set_aside(model.source, ("observe", "rest"))
     source += f"\ndef observe(w, y): return y\ndef rest(w): return {nearest_zero(limits, m)!r}\n"
     gains = Gains(np.eye(n), np.eye(n), np.zeros((m, n))) if model.linear else None
-    on_w = replace(model, source=source, defines=signatures(n, m, n), graphs={})
+    modules = _set_aside_in(model.modules, ("observe", "rest"))
+    on_w = replace(model, source=source, modules=modules, defines=signatures(n, m, n), graphs={})
     return Law(on_w, (0.0,) * n, False, limits, gains)
 
 
-def law_source(
-    source: str,
-    file: str,
+def law_model(
+    written: Model,
     takes_r: Mapping[str, bool],
     lengths: tuple[int, int, int, int],
     sampling: tuple[float, int] | None,
     limits: Limits | None,
-) -> str:
+) -> Model:
     """A model file with the law's four functions round its own.
 
     `takes_r` has the functions that count, `lengths` are those of z, u, y and r, and `sampling`
     is the period and the substeps if f is dx/dt.
     """
     memory, inputs, outputs, targets = lengths
-    copy = "list({})" if adapters.on_lists_if_needed(source, file) != source else "{}"
+    copy = "list({})" if adapters.on_lists_if_needed(written) != written.source else "{}"
     z, r = (f"w[:{memory}]", f"w[{memory}:]") if targets else ("w", repr((0.0,) * outputs))
 
     def call(name: str, otherwise: str) -> str:
@@ -112,7 +112,7 @@ def law_source(
         arguments = ", ".join(map(copy.format, [z, *_ARGUMENTS[name], *[r] * takes_r[name]]))
         return f"{'own_' * (name in _NAMES)}{name}({arguments})"
 
-    source = set_aside(source, _NAMES)
+    source = set_aside(written.source, _NAMES)
     if "predict" not in takes_r:
         source += f"\ndef f(x, u): return own_f({copy.format('x')}, {copy.format('u')})\n"
         source = (adapters.sampled(source, *sampling) if sampling else source) + "_step = f\n"
@@ -126,7 +126,16 @@ def rest(w): return {call("rest", repr(nearest_zero(limits, inputs)))}
     for name in ("kappa", "rest"):
         if limits and name in takes_r:
             source = adapters.clipped(source, limits, name)
-    return source
+    width, modules = memory + targets, _set_aside_in(written.modules, _NAMES)
+    defines, limited = signatures(width, inputs, outputs), bool(limits)
+    return Model(
+        written.file, source, width, inputs, limited=limited, defines=defines, modules=modules
+    )
+
+
+def _set_aside_in(modules: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
+    """A model file whose names have changed must find them changed in its helpers."""
+    return {set_aside(name, names): set_aside(text, names) for name, text in modules.items()}
 
 
 def set_aside(source: str, names: Collection[str]) -> str:

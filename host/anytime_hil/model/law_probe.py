@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Sequence
 
 from ..ground.errors import ModelError
-from .model import Vector
+from .model import Model, Vector
 from .probe import Probe, any_state
 
 _ARGUMENTS = {"kappa": 1, "rest": 1, "observe": 2, "predict": 2}  # without r
@@ -12,8 +12,8 @@ _NAMES_OF_R = ("r", "ref", "reference", "setpoint", "set_point", "target")
 
 
 class LawProbe(Probe):
-    def __init__(self, source: str, file: str, observed: bool, z0: Sequence[float] | None) -> None:
-        super().__init__(source, file)
+    def __init__(self, written: Model, observed: bool, z0: Sequence[float] | None) -> None:
+        super().__init__(written)
         self._observed, self._z0 = observed, z0
         names = _ARGUMENTS if observed else ("kappa", "rest")
         self.takes_r = {n: self._takes_r(n) for n in names if callable(self.names.get(n))}
@@ -68,8 +68,8 @@ class LawProbe(Probe):
 class PlantProbe(Probe):
     """For a [plant.actual], which is given its inputs and needs no law."""
 
-    def __init__(self, source: str, file: str, inputs: int) -> None:
-        super().__init__(source, file, needs=("f",))
+    def __init__(self, written: Model, inputs: int) -> None:
+        super().__init__(written, needs=("f",))
         self._inputs = inputs
 
     def control(self, x: Vector) -> tuple[float, ...]:

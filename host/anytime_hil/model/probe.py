@@ -6,15 +6,16 @@ from numbers import Real
 from ..ground.errors import InputError, ModelError
 from ..ground.limits import MAX_DIMENSION
 from .faults import model_fault
-from .model import FAILURES, Vector, run_source
+from .model import FAILURES, Model, Vector
 from .watchdog import Stuck, watchdog
 
 
 class Probe:
-    def __init__(self, source: str, file: str, needs: tuple[str, ...] = ("f", "kappa")) -> None:
-        self._file = file
-        with watchdog(file):
-            self.names = run_source(source, file, {})
+    def __init__(self, written: Model, needs: tuple[str, ...] = ("f", "kappa")) -> None:
+        self._file = file = written.file
+        self._files = written.files
+        with watchdog(*self._files):
+            self.names = written.load()
         for name in needs:
             if not callable(self.names.get(name)):
                 raise ModelError(f"{file} defines no function `{name}`; it needs f(x, u), kappa(x)")
@@ -68,10 +69,10 @@ class Probe:
 
     def _call(self, name: str, *vectors: Vector) -> tuple[float, ...]:
         try:
-            with watchdog(self._file):
+            with watchdog(*self._files):
                 result = self.names[name](*(list(vector) for vector in vectors))
         except FAILURES as error:
-            raise model_fault(error, self._file) from error
+            raise model_fault(error, *self._files) from error
         try:
             values = tuple(result)
         except TypeError:
@@ -84,7 +85,7 @@ class Probe:
 
     def _fault(self, name: str, problem: str) -> ModelError:
         code = getattr(self.names[name], "__code__", None)
-        place = f"{self._file}, line {code.co_firstlineno}" if code else self._file
+        place = f"{code.co_filename}, line {code.co_firstlineno}" if code else self._file
         return ModelError(f"{place}: {name} {problem}")
 
 

@@ -1,6 +1,6 @@
 """The names and columns of a recorded run."""
 
-FORMAT = 1
+FORMAT = 2
 RUN_FILE = "run.json"
 STEPS_FILE = "steps.csv"
 REPORT_FILE = "report.html"

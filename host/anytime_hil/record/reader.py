@@ -143,7 +143,7 @@ def _check_shape(record: Record) -> None:
         missing |= _TARGET_KEYS - set(summary) if description.get("target") else set()
     if missing:
         raise KeyError(min(missing))
-    actual_of(record)
+    Models.from_json(description)
     columns_of(record)
     logs_of(record)
 

@@ -44,8 +44,7 @@ class Recorder:
             "summary": None,
             "target": target,
             "scenario": scenario.settings,
-            "model": plant.model.to_json(),
-            "actual": None if plant.actual is plant.model else plant.actual.to_json(),
+            **scenario.models.to_json(),
             "sampled": None,
             "logs": logs_to_json(scenario.logs),
         }

@@ -11,10 +11,11 @@ from ..ground.files import read_text
 from ..ground.limits import MAX_MODEL_BYTES
 from ..ground.resources import EXAMPLES
 from ..model import adapters
-from ..model.law import Law, law_source, signatures
+from ..model.law import Law, law_model
 from ..model.law_probe import LawProbe, PlantProbe
 from ..model.model import Model, Vector, limits_of
 from ..model.probe import Probe, any_state
+from .helpers import helper_modules
 from .models import Models, linear_sensor
 from .plant import input_limits
 from .schema import Table
@@ -24,28 +25,29 @@ _BUILT_IN = EXAMPLES / "models"
 
 
 def designed(settings: Table, plant: Table, folder: Path) -> Models:
-    file, source = _read(plant, "plant", folder)
+    written = _read(plant, "plant", folder)
     if "observer" in settings or "setpoint" in settings:
-        return _with_law(settings, plant, file, source)
-    probe = Probe(source, file)
+        return _with_law(settings, plant, written)
+    probe = Probe(written)
     x, u = _try_out(probe, plant)
-    on_lists = adapters.on_lists_if_needed(source, file)
-    source, rate = _discrete(on_lists, file, probe, plant, settings["period"], len(x), len(u))
+    model, rate = _discrete(written, probe, plant, settings["period"], len(x), len(u))
     if limits := limits_of(*input_limits(plant, len(u))):
-        source = adapters.clipped(source, limits)
+        model = replace(model, source=adapters.clipped(model.source, limits), limited=True)
     # `alpha` and `rho` are everyday names for physical constants, so only a V makes them claims.
     declares = callable(probe.names.get("V"))
     alpha, rho = (probe.number(name) if declares else None for name in ("alpha", "rho"))
-    model = Model(file, source, len(x), len(u), alpha=alpha, rho=rho, limited=bool(limits))
+    model = replace(model, alpha=alpha, rho=rho, defines=None)
     return replace(Models.plain(model, model, limits), rate=rate, substeps=plant.get("substeps", 1))
 
 
-def _with_law(settings: Table, plant: Table, file: str, source: str) -> Models:
+def _with_law(settings: Table, plant: Table, written: Model) -> Models:
     observed, observer = "observer" in settings, settings.get("observer", {})
     for name in observer.keys() - {"z0"}:
-        raise InputError(f"observer.{name} is for linear plants; in {file}, define `observe`")
+        raise InputError(
+            f"observer.{name} is for linear plants; in {written.file}, define `observe`"
+        )
     z0 = np.atleast_1d(observer["z0"]).tolist() if "z0" in observer else None
-    probe = LawProbe(source, file, observed, z0)
+    probe = LawProbe(written, observed, z0)
     try:
         x, u = _try_out(probe, plant)
     except ModelError:
@@ -53,38 +55,31 @@ def _with_law(settings: Table, plant: Table, file: str, source: str) -> Models:
             raise
         x, u = _try_out(probe, {})  # x0 is the actual plant's, and that has other states
     n, m, outputs, substeps = len(x), len(u), len(probe.measure(x)), plant.get("substeps", 1)
-    on_lists = adapters.on_lists_if_needed(source, file)
-    stepping, rate = _discrete(on_lists, file, probe, plant, settings["period"], n, m)
-    model = Model(file, stepping, n, m, defines={"f": (n, m, n)})
+    model, rate = _discrete(written, probe, plant, settings["period"], n, m)
 
     z0, targets = z0 or [0.0] * n, outputs if "setpoint" in settings else 0
-    limits, width = limits_of(*input_limits(plant, m)), len(z0) + targets
+    limits = limits_of(*input_limits(plant, m))
     sampling = (settings["period"], substeps) if rate else None
-    on_w = law_source(source, file, probe.takes_r, (len(z0), m, outputs, targets), sampling, limits)
-    planner = Model(
-        file, on_w, width, m, limited=bool(limits), defines=signatures(width, m, outputs)
-    )
+    planner = law_model(written, probe.takes_r, (len(z0), m, outputs, targets), sampling, limits)
     law = Law(planner, tuple(z0), "observe" in probe.takes_r, limits)
     if observed and callable(probe.names.get("measure")):
-        return Models(model, model, _sensor(file, source, n, outputs), None, law, rate, substeps)
+        return Models(model, model, _sensor(written, n, outputs), None, law, rate, substeps)
     return Models(model, model, linear_sensor(np.eye(n)), np.eye(n), law, rate, substeps)
 
 
 def with_actual(models: Models, settings: Table, table: Table, folder: Path) -> Models:
-    file, source = _read(table, "plant.actual", folder)
+    written = _read(table, "plant.actual", folder)
     n, m, observed = models.model.states, models.model.inputs, "observer" in settings
-    probe = PlantProbe(source, file, m)
+    probe = PlantProbe(written, m)
     if observed:
         n = _actual_states(probe, settings["plant"], n)
         if callable(probe.names.get("measure")):
-            models = replace(models, sensor=_sensor(file, source, n, probe.outputs(n)), C=None)
+            models = replace(models, sensor=_sensor(written, n, probe.outputs(n)), C=None)
     else:
         probe.advance(any_state(n), any_state(m), "the model's state")
     if "kappa" not in probe.names:
-        source += "kappa = None\n"
-    on_lists = adapters.on_lists_if_needed(source, file)
-    source, rate = _discrete(on_lists, file, probe, table, settings["period"], n, m)
-    actual = Model(file, source, n, m, defines={"f": (n, m, n)})
+        written = replace(written, source=written.source + "kappa = None\n")
+    actual, rate = _discrete(written, probe, table, settings["period"], n, m)
     return replace(models, actual=actual, rate=rate, substeps=table.get("substeps", 1))
 
 
@@ -114,24 +109,28 @@ def _try_out(probe: Probe, plant: Table) -> tuple[Vector, Vector]:
     return x, u
 
 
-def _sensor(file: str, source: str, states: int, outputs: int) -> Model:
+def _sensor(written: Model, states: int, outputs: int) -> Model:
+    source = written.source
     source += "_own_measure = measure\ndef measure(x): return _own_measure(list(x))\n"
-    return Model(file, source, states, 0, defines={"measure": (states, outputs)})
+    return replace(written, source=source, states=states, defines={"measure": (states, outputs)})
 
 
 def _discrete(
-    source: str, file: str, probe: Probe, table: Table, period: float, n: int, m: int
-) -> tuple[str, Model | None]:
-    """The source with an f for one period, and the model as given if its f is dx/dt."""
+    written: Model, probe: Probe, table: Table, period: float, n: int, m: int
+) -> tuple[Model, Model | None]:
+    """The model with an f for one period, and as it was given if its f is dx/dt."""
+    source = adapters.on_lists_if_needed(written)
+    given = replace(written, source=source, states=n, inputs=m, defines={"f": (n, m, n)})
     if table.get("continuous", probe.names.get("continuous") is True):
-        rate = Model(file, source, n, m, defines={"f": (n, m, n)})
-        return adapters.sampled(source, period, table.get("substeps", 1)), rate
+        source = adapters.sampled(source, period, table.get("substeps", 1))
+        return replace(given, source=source), given
     if "substeps" in table:
         raise InputError("plant.substeps is for continuous-time models; set continuous = true")
-    return source, None
+    return given, None
 
 
-def _read(table: Table, key: str, folder: Path) -> tuple[str, str]:
+def _read(table: Table, key: str, folder: Path) -> Model:
+    """The file as it is written. Its dimensions are not known yet."""
     for name in "ABCKQR":
         if name in table:
             remedy = "define `measure` there, and add [observer]" if name == "C" else "keep one"
@@ -148,4 +147,5 @@ def _read(table: Table, key: str, folder: Path) -> tuple[str, str]:
             )
     source = read_text(path, f"{key}.model", MAX_MODEL_BYTES).rstrip() + "\n"
     parameters = table.get("parameters", {})
-    return path.name, adapters.with_parameters(source, path.name, parameters, f"{key}.parameters")
+    source = adapters.with_parameters(source, path.name, parameters, f"{key}.parameters")
+    return Model(path.name, source, 0, 0, modules=helper_modules(path, source, f"{key}.model"))

@@ -61,9 +61,9 @@ class Models:
             if not (model.linear and actual.linear):
                 return Models.plain(model, actual, model.linear.limits if model.linear else None)
             # This source is made afresh from the matrices, so it is not the record's that runs.
-            model = linear_model(model.linear)
+            limits, model = model.linear.limits, linear_model(model.linear)
             actual = linear_model(actual.linear) if data["actual"] else model
-            return Models.plain(model, actual, model.linear and model.linear.limits).examined()
+            return Models.plain(model, actual, limits).examined()
         return Models(
             model,
             actual,
