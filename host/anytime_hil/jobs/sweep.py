@@ -1,5 +1,6 @@
 """`sweep`: Monte Carlo over a grid of scenario keys."""
 
+import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import nullcontext
@@ -19,6 +20,8 @@ from ..scenario.parts import Load
 from ..scenario.values import number, whole
 
 SWEEP_FILES = ["sweep.csv", "sweep.png"]
+
+log = logging.getLogger(__name__)
 
 
 def sweep(
@@ -54,6 +57,9 @@ def sweep(
             "which a sweep takes as processor.p"
         )
     warn_of_doubts(reading for each in scenarios for reading in each.logs.values())
+    models = (model for each in scenarios for model in (each.plant.model, each.plant.actual))
+    for reason in sorted({model.untraced for model in models if model.untraced})[:1]:
+        log.warning("%s. So the model has no graph, and runs slowly, one state at a time", reason)
 
     with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
         outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
