@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,15 @@ def micropython(script, folder, given=None, heap="2M"):
     )
     assert done.returncode == 0, done.stderr + done.stdout
     return json.loads(done.stdout)
+
+
+@cache
+def has_emitter():
+    """Whether the unix port runs machine code. Only Apple silicon's, or your own, may not."""
+    probe = [*micropython_command(), "-c", "@micropython.viper\ndef probe(): pass"]
+    works = subprocess.run(probe, capture_output=True).returncode == 0
+    assert works or sys.platform == "darwin" or os.environ.get("ANYTIME_MICROPYTHON")
+    return works
 
 
 @contextmanager

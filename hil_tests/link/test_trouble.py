@@ -30,6 +30,8 @@ def kappa(x):
     return [0.0]
 """
 
+AS_1_20 = "sys.implementation.version = (1, 20, 0)\nexec(sys.argv[2])"
+
 RESETS_AT_STEP_20 = """
 from anytime.node import Node
 from anytime.wire import unframe
@@ -91,6 +93,14 @@ def test_without_a_unix_port_the_error_says_what_still_works(anytime, monkeypatc
     monkeypatch.setenv("PATH", "")
     refused(anytime("run", "paper"), "WSL", "simulate", "--port")
     assert anytime("simulate", "paper").status == 0
+
+
+def test_a_unix_port_from_before_1_21_is_named_as_the_cause(anytime, tmp_path):
+    """In 1.20, the unix port's stdin is a plain file (extmod/vfs_posix_file.c)."""
+    old = tmp_path / "micropython"
+    old.write_text(f"#!{sys.executable}\nimport io, sys\nsys.stdin = io.StringIO()\n{AS_1_20}")
+    old.chmod(0o755)
+    refused(anytime("run", "paper", "--micropython", old), "1.20.0", "1.21 or later")
 
 
 def test_a_heap_too_small_for_the_firmware(anytime):

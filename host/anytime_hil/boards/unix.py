@@ -2,10 +2,11 @@
 
 import os
 import shutil
+import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def micropython_command(named: str | os.PathLike[str] | None = None) -> list[str
         )
     if named := named or os.environ.get("ANYTIME_MICROPYTHON"):
         if found := shutil.which(named):
-            return [os.path.abspath(found)]
+            return _new_enough(os.path.abspath(found))
         raise TargetError(
             f"no MicroPython unix port at {named}; point --micropython or ANYTIME_MICROPYTHON at "
             f"one, or unset it. {_STILL_WORKS}"
@@ -34,11 +35,25 @@ def micropython_command(named: str | os.PathLike[str] | None = None) -> list[str
     if find_spec("micropython_unix"):
         return [sys.executable, "-c", "import sys, micropython_unix as m; sys.exit(m.main())"]
     if found := shutil.which("micropython"):
-        return [found]
+        return _new_enough(found)
     raise TargetError(
         "the MicroPython unix port is not installed; get `micropython` from your package manager "
         f"(on Windows, under WSL) or name a build in ANYTIME_MICROPYTHON. {_STILL_WORKS}"
     )
+
+
+def _new_enough(program: str) -> list[str]:
+    """Distributions still ship releases whose console cannot be read as bytes."""
+    probe = "import sys; print(hasattr(sys.stdin, 'buffer'), *sys.implementation.version[:3])"
+    with suppress(OSError, subprocess.TimeoutExpired):  # the real start will say what is wrong
+        asked = subprocess.run([program, "-c", probe], input=b"", capture_output=True, timeout=10)
+        if asked.stdout.startswith(b"False "):
+            version = ".".join(asked.stdout.decode(errors="replace").split()[1:])
+            raise TargetError(
+                f"{program} is MicroPython {version} without sys.stdin.buffer; name a standard "
+                f"unix port of 1.21 or later in ANYTIME_MICROPYTHON. {_STILL_WORKS}"
+            )
+    return [program]
 
 
 @contextmanager
