@@ -111,7 +111,7 @@ def test_an_ambiguous_log_asks_and_takes_the_answer(log, text, words, answer):
         ("k,ok\n0,1\n1,\n2,0\n3,1\n", "line 3"),
         ("seq\n500\n501\n502\n1\n2\n", "restarted"),
         ("seq\n1\n2\n999999999999\n", "the limit is"),
-        ("seq,rtt\n1,20\n2,\n3,\n4,25\n", "no column shows"),
+        ("seq,rtt\n1,20\n2,\n3,\n4,25\n", "column=rtt --set channel.meaning=present"),
         ("packet,received\n0,\n1,\n2,\n", "no column shows"),
         ("seq,status\n1,ok\n2,what\n3,ok\n", "line 3: expected a word such as ok or lost"),
         ("1\n\n\n1\n1\n", "the lines between them"),

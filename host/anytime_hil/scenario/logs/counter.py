@@ -50,6 +50,7 @@ def places(
     if modulus not in _COMMON_WRAPS and highest < modulus - 2:
         longest = -1  # another power of two is believed only if it was seen at its very top
 
+    most = min(MAX_STEPS, 10_000_000 + 100 * len(numbers))  # so that memory follows the file
     first = newest = int(numbers[0])
     found, wrapped, doubted = array("q"), bool(wrap), False
     for row, number in enumerate(map(int, numbers)):
@@ -66,9 +67,9 @@ def places(
                 doubted = True
                 log.doubt(f"line {lines[row]}: {falls}, as if it wrapped", {"wrap": modulus})
         newest += ahead
-        if newest - first >= MAX_STEPS:
-            span = f"the numbers span {newest - first:,} packets, and the limit is {MAX_STEPS:,}"
-            raise log.refuse(int(lines[row]), span)
+        if newest - first >= most:
+            span = f"the numbers span {newest - first:,} packets, and the limit is {most:,}"
+            raise log.ask(f"line {lines[row]}: {span}", {"skip": int(lines[row])})
         found.append(newest - first)
     return np.frombuffer(found, np.int64)
 

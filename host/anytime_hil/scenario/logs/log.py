@@ -4,14 +4,14 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, lru_cache
-from itertools import islice, product
+from itertools import chain, islice, product
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ...ground.errors import InputError
 from ...ground.files import read_bytes, read_text
@@ -24,7 +24,6 @@ Doubt = tuple[str, tuple[Options, ...]]  # the problem, and its answers
 Read = tuple[NDArray[Any], Reading]
 
 SKIPPED = "\0"  # stands for a line that `skip` names; no text file holds it
-SAMPLE = 200  # lines from each end that decide the layout
 _BLOCK = 1 << 19
 
 
@@ -39,8 +38,8 @@ class Log:
         self._skip = re.findall(r"(\d{1,10})(?: *- *(\d{1,10}))?", str(options.get("skip", "")))
         self.trusts_lines = ("0", "") in self._skip
 
-    def blocks(self) -> Iterator[tuple[int, list[str]]]:
-        """The lines, some thousands at a time, each lot with the number of its first."""
+    def blocks(self, first: int = 1) -> Iterator[tuple[int, list[str]]]:
+        """The lines from `first` on, some thousands at a time, each lot with its first number."""
         start, number = 0, 1
         while start < len(self.text):
             end = self.text.find("\n", start + _BLOCK) + 1 or len(self.text)
@@ -48,7 +47,7 @@ class Log:
             for low, high in self._skip:
                 span = slice(max(int(low) - number, 0), max(int(high or low) - number + 1, 0))
                 lines[span] = [SKIPPED] * len(lines[span])
-            yield number, lines
+            yield max(number, first), lines[max(first - number, 0) :]
             start, number = end, number + len(lines)
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -56,28 +55,35 @@ class Log:
 
     @cached_property
     def top(self) -> list[tuple[int, str]]:
-        return list(islice(((n, s) for n, s in self.lines() if s.strip(" \t\0")), 2 * SAMPLE))
+        return list(islice(((n, s) for n, s in self.lines() if s.strip(" \t\0")), 400))
+
+    def sample(self) -> Iterator[str]:
+        """Some hundreds of lines from all over. The step is odd, in case every other is blank."""
+        lines = chain.from_iterable(lines for _, lines in self.blocks())
+        return islice(lines, 0, None, self.text.count("\n") // 300 | 1)
+
+    def source(self, column: str) -> str:
+        return f"pattern {self.options['pattern']}" if "pattern" in self.options else column
 
     def doubt(self, problem: str, *answers: Options) -> None:
         self._doubts.append((problem, answers))
 
-    def doubt_lines(self, lines: Iterable[int], problem: str, *, may_stand: bool = True) -> None:
+    def doubt_lines(
+        self, lines: ArrayLike, problem: str, *ways: Options, may_stand: bool = True
+    ) -> None:
         """`skip` answers this: it names the lines, or is 0 for all to stand as they are."""
-        numbers = np.unique(np.fromiter(lines, np.int64))
+        numbers = np.unique(lines)
         if len(numbers) and not (may_stand and self.trusts_lines):
-            starts = np.flatnonzero(np.diff(numbers, prepend=-1) > 1)[:21]
-            runs = np.split(numbers, starts[1:])
+            runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1)[:20] + 1)
             spans = [f"{run[0]}-{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
-            answers = [",".join(spans)] * (len(runs) <= 20) + ["0"] * may_stand
+            # Many odd lines are no accident, and to skip them would hide what they say.
+            skips = [",".join(spans)] * (len(numbers) <= (5 if ways else 20)) + ["0"] * may_stand
             more = f" and {len(numbers) - 1:,} more" * (len(numbers) > 1)
-            self.doubt(f"line {numbers[0]}{more}: {problem}", *({"skip": a} for a in answers))
+            self.doubt(f"line {numbers[0]}{more}: {problem}", *({"skip": a} for a in skips), *ways)
 
-    def ask(self, problem: str, *answers: Options) -> InputError:
-        """A doubt that leaves nothing to go on with."""
-        return InputError(self._question([*self._doubts, (problem, answers)]))
-
-    def refuse(self, line: int, problem: str, *answers: Options) -> InputError:
-        return InputError(self._question([(f"line {line}: {problem}", (*answers, {"skip": line}))]))
+    def ask(self, problem: str = "", *answers: Options) -> InputError:
+        """For when the doubts, and this `problem`, leave nothing to go on with."""
+        return InputError(self._question(self._doubts + [(problem, answers)] * bool(problem)))
 
     def result(self, values: NDArray[Any], good: NDArray[Any], column: str, meaning: str) -> Read:
         edges = np.flatnonzero(np.diff(good.astype(bool), prepend=True, append=True))
@@ -91,15 +97,17 @@ class Log:
         problems = "; also, ".join(problem for problem, _ in doubts)
         parts = [f"{self.key}.trace: {self.path}, {problems}."]
         parts += [f"{n:>6} | {_printable(line[:100])}" for n, line in self.top[:4]]
-        if all(answers for _, answers in doubts):
+        if any(answers for _, answers in doubts):
             parts.append("Answer with one of these, or put its keys in the scenario:")
-            combinations = product(*(answers for _, answers in doubts))
+            combinations = product(*(answers for _, answers in doubts if answers))
             parts += dict.fromkeys(map(self._flags, islice(combinations, 12)))
         return "\n".join(parts)
 
     def _flags(self, answers: tuple[Options, ...]) -> str:
         keys = {name: value for answer in answers for name, value in answer.items()}
-        if "skip" in keys:
+        if "pattern" in keys:  # it picks its own lines
+            keys = dict(answers[-1])
+        elif "skip" in keys:
             spans = ["-".join(filter(None, span)) for span in self._skip]
             spans += [str(answer["skip"]) for answer in answers if "skip" in answer]
             keys["skip"] = ",".join(dict.fromkeys(spans))

@@ -4,70 +4,80 @@ import re
 from collections import Counter
 from contextlib import suppress
 
+import numpy as np
+
 from ...ground.errors import InputError
 from . import words
-from .candidates import Candidate, candidates, is_present
 from .log import Log, Options
+from .stories import Story, stories
 from .table import Table, read_table
 
 _LABEL = re.compile(r"\b([^\W\d]{2,30})(?=\W{1,4}\w)|(->|\])(?= ?\w)")
 _SAMPLE_CHARACTERS = 50_000
 
 
-def offers(table: Table, found: list[Candidate], *, columns: bool = True) -> list[Options]:
-    by_column = _readings(table, found) if columns else []
-    by_column += [
-        table.answer(column, meaning="present")
-        for column in table.columns[:30]
-        if column.mostly(lambda cell: words.number(cell) if is_present(cell) else 0)
-        and 0 < column.map(is_present).mean() < 1
-    ]
-    if "pattern" in table.log.options:
-        return by_column or [{"meaning": each.meaning} for each in found]
-    if table.layout.heading and by_column:
+def offers(table: Table, found: list[Story], best: Story | None = None) -> list[Options]:
+    by_column = _readings(table, found, best)
+    if "pattern" in table.log.options or (table.layout.heading and best and best.named):
         return by_column
-    return _patterns(table.log) + by_column or _unknown_words(table)
+    answers = (_labelled(table.log) + by_column)[:6]
+    is_told = any(each.varies and each.meaning != "present" for each in found)
+    return answers if is_told and answers else answers + _two_kinds(table.log)
 
 
-def _readings(table: Table, found: list[Candidate]) -> list[Options]:
+def _readings(table: Table, found: list[Story], best: Story | None) -> list[Options]:
     answers = []
     for each in found:
-        alone = len(table.columns) == 1 and "pattern" not in table.log.options
-        if each.may_show_losses or alone or (each is found[0] and each.meaning == "words"):
+        worthy = each.varies and not (each.meaning == "sequence" and each.unlikely)
+        if each.meaning == "present":  # not for a first difference, or a last line cut short
+            worthy &= bool((each.values[1:-1] == 0).any())
+        if worthy or (each is best and (each.named == 2 or len(table.columns) == 1)):
             opposite = {"delivered": ["lost"], "lost": ["delivered"]}.get(each.meaning, [])
-            meanings = [each.meaning, *([] if each.understood else opposite)]
+            meanings = [each.meaning, *([] if each.named else opposite)]
             answers += [table.answer(each.column, meaning=meaning) for meaning in meanings]
     return answers
 
 
-def _patterns(log: Log) -> list[Options]:
+def _labelled(log: Log) -> list[Options]:
     """Tries each word that comes often as a label, and keeps those that are followed by losses."""
     text = log.text[:_SAMPLE_CHARACTERS].rpartition("\n")[0]
     labels = Counter(word or mark for word, mark in _LABEL.findall(text))
     ranked: list[tuple[int, Options]] = []
-    for label, times in labels.most_common(30):
+    for label, times in labels.most_common(12):
         start = rf"\b{label}\W+" if label.isidentifier() else label.replace("]", r"\]") + " ?"
         for pattern in [rf"{start}(\w+)", rf"{start}(\d+)"] * (times > 2):
             with suppress(InputError):
                 table = read_table(Log(log.key, log.path, {"pattern": pattern}, text))
-                found = candidates(table, None, None)
-                if found and _is_clean(found[0]):
-                    rank = -len(table.lines) * (1 + found[0].understood)
-                    ranked += [(rank, {"pattern": pattern, **a}) for a in _readings(table, found)]
+                found = stories(table, table.columns[0], None)
+                if found[0].varies and not np.isnan(found[0].values).any():
+                    rank = -len(table.lines) * (1 + found[0].named)
+                    ranked += [
+                        (rank, {"pattern": pattern, **a}) for a in _readings(table, found, None)
+                    ]
                     break
     return [answer for _, answer in sorted(ranked, key=lambda pair: pair[0])[:4]]
 
 
-def _is_clean(candidate: Candidate) -> bool:
-    values = candidate.values()
-    return candidate.may_show_losses and bool(values.min() < values.max())  # neither holds for NaN
-
-
-def _unknown_words(table: Table) -> list[Options]:
-    """For a column of two or three words that we do not know: each may be the good one."""
-    for column in table.columns:
-        said = sorted(cell for cell, n in Counter(column.blocks[0].split("\n")).items() if n > 1)
-        if 2 <= len(said) <= 3 and all(re.fullmatch(r"[^\W\d][\w ]*", cell) for cell in said):
-            either = ["|".join(f"({w})" if w == good else w for w in said) for good in said]
-            return [{"pattern": rf"\b(?:{each})\b", "meaning": "present"} for each in either]
-    return []
+def _two_kinds(log: Log) -> list[Options]:
+    """If nearly all lines are of two kinds, told apart by a word, either may be the good kind."""
+    kinds = Counter(
+        tuple(re.findall(r"\b(?!NaN)[^\W\d_]{2,}\b", line[:300]))
+        for line in list(log.sample())[3:]
+        if line.strip()
+    )
+    common = kinds.most_common(2)
+    if (
+        len(common) < 2
+        or (common[1][1] < 2 and not common[0][0])
+        or common[0][1] + common[1][1] < 0.8 * kinds.total()
+    ):
+        return []
+    answers: list[tuple[bool, Options]] = []
+    for (good, _), (bad, _) in (common, common[::-1]):
+        only_good, only_bad = [w for w in good if w not in bad], [w for w in bad if w not in good]
+        pattern = rf"\b({(only_good or good or ('',))[0]})\b" if good else r"(\d)"
+        # The first alternative starts at the line's start, so it wins wherever its word stands.
+        pattern = rf"^.*\b{only_bad[0]}\b|{pattern}" if only_bad else rf"^.*{pattern}|\d"
+        backwards = bool(words.words_of(" ".join(only_good)) & words.TROUBLE)
+        answers.append((backwards, {"pattern": pattern, "meaning": "present"}))
+    return [answer for backwards, answer in answers if not backwards]

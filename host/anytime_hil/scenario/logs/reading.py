@@ -10,6 +10,8 @@ _MEANINGS = {
     "lost": "1 is lost",
     "words": "words such as ok and lost",
     "sequence": "the numbers of the packets that arrived",
+    "ping": "a packet without one is lost",
+    "matched": "a line that fills the group is delivered",
     "present": "a packet without a value is lost",
 }
 

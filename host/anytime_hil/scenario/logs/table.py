@@ -1,10 +1,10 @@
-"""A log as columns of cells. Each line is a row, a heading, or set aside for a reason."""
+"""A log as columns of text, from its layout or from the user's pattern."""
 
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import compress, islice
+from functools import cached_property, lru_cache
+from itertools import chain, compress, islice
 from operator import itemgetter
 from typing import Any
 
@@ -15,50 +15,36 @@ from . import words
 from .layout import Layout, find_layout
 from .log import SKIPPED, Log, Options
 
-_DIGITS = dict.fromkeys(map(ord, "0123456789.+-"))
-
 
 @dataclass(eq=False)
 class Column:
     position: int  # from 1
-    names: list[str]  # its heading or label, then its unit
+    names: list[str]
     blocks: list[str]  # the cells, one to a line: a list of them would take ten times the memory
 
-    @property
-    def name(self) -> str:
-        return self.names[0] if self.names else ""
-
-    @property
-    def label(self) -> str:
-        return f"column {self.name[:40]!r}" if self.name else f"column {self.position}"
+    def __post_init__(self) -> None:
+        self.name = self.names[0] if self.names else ""
+        self.label = f"column {self.name[:40]!r}" if self.name else f"column {self.position}"
 
     def cells(self) -> Iterator[str]:
-        return (cell for block in self.blocks for cell in block.split("\n"))
-
-    def cell(self, row: int) -> str:
-        return next(islice(self.cells(), row, None))
+        return chain.from_iterable(block.split("\n") for block in self.blocks)
 
     def map(self, read: Callable[[str], float]) -> NDArray[np.float64]:
-        values = np.empty(sum(block.count("\n") + 1 for block in self.blocks))
-        done = 0
-        for block in self.blocks:
-            cells = block.split("\n")
-            known = {cell: read(cell) for cell in set(cells)}
-            values[done : done + len(cells)] = list(map(known.__getitem__, cells))
-            done += len(cells)
-        return values
+        return np.fromiter(map(lru_cache(4096)(read), self.cells()), np.float64)
 
     def mostly(self, read: Callable[[str], float]) -> bool:
-        """Whether `read` makes something of most cells, judged on a spread of them."""
-        cells = [cell for block in self.blocks[::8] for cell in _spread(block.split("\n"))]
-        return sum(value == value for value in map(read, cells)) > len(cells) / 2
+        """Whether `read` makes a number of most cells."""
+        return sum(value == value for value in map(read, self.sample)) > len(self.sample) / 2
 
-    def is_ramp(self, *, evenly: bool) -> bool:
+    def is_ramp(self) -> bool:
         """An index or a clock: it only ever rises."""
-        if not self.mostly(words.number):
-            return False
-        steps = np.diff(self.map(words.number))
-        return bool(len(steps) and 0 < steps.min() > evenly * steps.max() / 1.5)
+        return len(self.sample) > 1 and bool(
+            (np.diff(list(map(words.number, self.sample))) > 0).all()
+        )
+
+    @cached_property
+    def sample(self) -> list[str]:
+        return list(islice(self.cells(), 0, None, sum(map(len, self.blocks)) // 4000 | 1))
 
     @cached_property
     def counts(self) -> NDArray[np.float64]:
@@ -69,13 +55,8 @@ class Column:
         """Its different cells once numbers are taken out; a few, if there are many."""
         found: set[str] = set()
         for block in self.blocks:
-            if len(found) < 10:
-                found |= set(block.translate(_DIGITS).split("\n"))
+            found.update(words.wording(block).split("\n") if len(found) < 20 else [])
         return {each for each in found if each.lower() not in words.MISSING | {"e", ","}}
-
-
-def _spread(cells: list[str]) -> list[str]:
-    return cells[:: len(cells) // 500 * 2 + 1]
 
 
 @dataclass
@@ -102,35 +83,37 @@ class Table:
         return found[0]
 
     def answer(self, column: Column, **more: Any) -> Options:
-        if "pattern" in self.log.options or len(self.columns) == 1:
+        if "pattern" in self.log.options:
             return more
         alike = [c for c in self.columns if c.name.casefold() == column.name.casefold()]
         by_name = len(alike) == 1 and column.name.isidentifier() and column.name.isascii()
+        by_name &= words.kind(column.name) in ("text", "outcome")  # `--set` reads true as true
         return {"column": column.name if by_name else column.position, **more}
 
-    def first_row(self, column: Column, values: NDArray[Any], expected: str, *ways: Options) -> int:
-        """Where `values` start. NaN before that is a doubt, and after it a refusal."""
-        bad = np.isnan(values)
-        first = 0 if self.layout.plain else int(bad.argmin())
-        if bad[first:].any():
-            row = first + int(bad[first:].argmax())
-            problem = f"expected {expected}, not {column.cell(row)!r:.40}"
-            raise self.log.refuse(int(self.lines[row]), problem, *ways)
-        self.log.doubt_lines(self.lines[:first], f"expected {expected}", may_stand=False)
-        self.log.set_aside["that do not fit"] += first
-        return first
+    def fitting(self, column: Column, values: NDArray[Any], expected: str, *ways: Options) -> slice:
+        """The rows with `values`. NaN is a doubt at a ragged table's ends, and else a refusal."""
+        bad, rows = np.isnan(values), slice(0, len(values))
+        if bad.any():
+            cell = next(islice(column.cells(), int(bad.argmax()), None))
+            problem = f"expected {expected}, not {cell!r:.40}"
+            self.log.doubt_lines(self.lines[bad], problem, *ways, may_stand=False)
+            rows = slice(int(bad.argmin()), len(bad) - int(bad[-1]))
+            if self.layout.plain or bad.all() or bad[rows].any():
+                raise self.log.ask()
+            self.log.set_aside["that do not fit"] += int(bad.sum())
+        return rows
 
 
 def read_table(log: Log) -> Table:
     if "pattern" in log.options:
         return _picked(log)
     layout = find_layout(log)
-    if layout.vector:  # a single row, as MATLAB saves one
-        cells = layout.vector.split(layout.separator)
-        text = "\n".join(cell.strip(" \"'") for cell in cells if cell.strip())
-        lines = np.full(text.count("\n") + 1, layout.start, np.int32)
-        return Table(log, layout, lines, [Column(1, layout.names[0], [text])])
-    return _collect(log, layout, layout.row)
+    if not layout.sideways:
+        return _collect(log, layout, layout.row)
+    row = re.sub(r"[][\"']", "", dict(log.top)[layout.start]).strip(f" {layout.separator}")
+    text = re.sub(rf"[{layout.separator}] *", "\n", row)
+    lines = np.full(text.count("\n") + 1, layout.start, np.int32)
+    return Table(log, layout, lines, [Column(1, layout.names[0], [text])])
 
 
 def _picked(log: Log) -> Table:
@@ -144,31 +127,25 @@ def _picked(log: Log) -> Table:
             return "skipped" if line == SKIPPED else "with no match" if line.strip() else "blank"
         return [(match[match.lastindex or min(pattern.groups, 1)] or "").strip()]
 
-    label = " ".join(re.findall(r"(?<![\\\w])\w\w+", re.sub(r"\\.|\(.*\)", " ", pattern.pattern)))
-    return _collect(log, Layout(names=[[label]]), pick)
+    label = " ".join(re.findall(r"\w\w+", re.sub(r"\\.|\(.*\)", " ", pattern.pattern)))
+    return _collect(log, Layout([[label]]), pick)
 
 
 def _collect(log: Log, layout: Layout, read: Callable[[str], list[str] | str]) -> Table:
     """`read` gives a line's cells, or the reason to set it aside."""
     columns = [Column(index + 1, names, []) for index, names in enumerate(layout.names)]
-    numbers, too_wide = [], []
-    for first, lines in log.blocks():
-        lines = lines[max(layout.start - first, 0) :]
-        first = max(first, layout.start)
-        known = {line: read(line) for line in set(lines)}
-        rows: list[Any] = list(map(known.__getitem__, lines))
-        kept = np.ones(len(rows), bool)
-        if any(isinstance(row, str) or len(row) > len(columns) for row in known.values()):
-            kept = np.array([not isinstance(row, str) for row in rows])
-            log.set_aside.update(compress(rows, ~kept))
-            too_wide.append(first + np.flatnonzero(kept & [len(r) > len(columns) for r in rows]))
-            rows = list(compress(rows, kept))
+    numbers, too_wide, read = [], [], lru_cache(4096)(read)
+    for first, lines in log.blocks(layout.start):
+        rows: list[Any] = list(map(read, lines))
+        kept = np.array([type(row) is list for row in rows], bool)
+        log.set_aside.update(compress(rows, ~kept))
+        rows = list(compress(rows, kept.tolist()))
         numbers.append((first + np.flatnonzero(kept)).astype(np.int32))
+        too_wide.append(numbers[-1][np.fromiter(map(len, rows), int) > len(columns)])
         for index, column in enumerate(columns if rows else []):
             column.blocks.append("\n".join(map(itemgetter(index), rows)))
     if not columns[0].blocks:
         raise log.ask("no line matches" if "pattern" in log.options else "there are no rows")
-    log.doubt_lines(
-        (int(n) for lot in too_wide for n in lot), "more cells than the other rows have"
-    )
-    return Table(log, layout, np.concatenate(numbers), columns)
+    log.doubt_lines(np.concatenate(too_wide), "more cells than the other rows have")
+    filled = [column for column in columns if column.name or any(map(str.strip, column.blocks))]
+    return Table(log, layout, np.concatenate(numbers), filled or columns)

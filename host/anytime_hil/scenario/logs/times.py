@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from ...ground.errors import InputError
 from . import words
-from .candidates import is_present
 from .cyclictest import is_cyclictest, read_cyclictest
 from .deliveries import find_packets
 from .log import Log, Options, Read, read_once
@@ -17,8 +16,8 @@ from .ping import is_ping, read_ping
 from .table import Column, Table, read_table
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_LONGEST_RAMP = 20  # rows; a longer one is a clock
 _WITH_UNIT = re.compile(r"(.*\d) ?([mnuµμ]?s)")
-_DURATIONS = {"exec", "execution", "duration", "elapsed", "latency", "delay", "rtt", "cost"}
 
 
 def read_times(options: Options, key: str, folder: Path) -> Read:
@@ -36,7 +35,9 @@ def read_delays(options: Options, key: str, folder: Path, channel: Options | Non
         and (folder / channel.get("trace", "")).resolve() == (folder / options["trace"]).resolve()
     ):
         keys = ("column", "meaning", "wrap", "pattern", "skip", "sheet")
-        options = {**options, "beside": {name: channel[name] for name in keys if name in channel}}
+        beside = {name: channel[name] for name in keys if name in channel}
+        shared = {name: channel[name] for name in ("skip", "sheet") if name in channel}
+        options = {**shared, **options, "beside": beside}
     return read_once(_delays, options, key, folder)
 
 
@@ -57,7 +58,7 @@ def _read(log: Log, may_be_lost: bool) -> Read:
     else:
         table = read_table(log)
         column = table.chosen() or _only_column(table)
-        values, source = _values(table, column, may_be_lost), column.label
+        values, source = _values(table, column, may_be_lost), log.source(column.label)
         stated = unit_of(table, column)
     known = ~np.isnan(values)
     if not known.any():
@@ -68,7 +69,7 @@ def _read(log: Log, may_be_lost: bool) -> Read:
 
 def unit_of(table: Table, column: Column) -> str | None:
     """The unit that the file states: in a heading, after each number, or in the next column."""
-    after = table.columns[column.position : column.position + 1]
+    after = [other for other in table.columns if other.position == column.position + 1]
     said = [*column.names, *column.wordings]
     said += [word for other in after if len(other.wordings) == 1 for word in other.wordings]
     units = {words.UNITS[w] for text in said for w in words.words_of(text) if w in words.UNITS}
@@ -89,30 +90,50 @@ def _unit(log: Log, stated: str | None) -> str:
 
 
 def _only_column(table: Table) -> Column:
-    found = [c for c in table.columns if c.mostly(lambda s: _time(s) if is_present(s) else 0)]
-    if len(table.columns) > 1:
-        found = [c for c in found if not c.is_ramp(evenly=False) and any(map(str.strip, c.blocks))]
-        named = [c for c in found if words.words_of(c.name) & _DURATIONS or unit_of(table, c)]
-        if len(named) == 1:
-            return named[0]
-    if len(found) == 1 and (len(table.columns) == 1 or table.layout.heading):
-        return found[0]
+    filled = [c for c in table.columns if any(map(words.presence, c.sample))]
+    numeric = [
+        c for c in filled if c.mostly(lambda cell: _time(cell) if words.presence(cell) else 0)
+    ]
+    found = [c for c in numeric if not (c.is_ramp() and len(table.lines) > _LONGEST_RAMP)]
+    named = [c for c in found if words.words_of(c.name) & words.DURATIONS]
+    named = named or [c for c in found if unit_of(table, c) and not c.is_ramp()]
+    if len(named) == 1 or len(table.columns) == len(found) == 1:
+        return (named or found)[0]
     answers = [table.answer(column) for column in found]
-    if len(table.columns) > 1 and not table.layout.heading:
-        labels = re.findall(r"\b([A-Za-z_]+)[=:] ?\d[\d.]* ?[mnuµ]?s\b", table.log.top[-1][1][:300])
-        answers += [{"pattern": rf"\b{label}\W+([\d.]+ ?\w?s)"} for label in labels]
-    raise table.log.ask("cannot tell which column holds the times", *answers)
+    if not table.layout.heading:
+        line = table.log.top[-1][1][:300]
+        labels = re.findall(r"\b([A-Za-z_]+)[=:] ?\d[\d.]* ?[mnuµ]?s\b", line)
+        patterns = [rf"\b{label}\W+([\d.]+ ?\w?s)" for label in labels]
+        patterns += [r"^([\d,]+)$"] * bool(re.fullmatch(r"\d+,\d+", line))  # a decimal comma
+        answers = [*({"pattern": pattern} for pattern in patterns), *answers]
+    problem = "cannot tell which column holds the durations; one that only rises is a clock"
+    raise table.log.ask(problem, *answers)
+
+
+def _refuse_thousands(table: Table, column: Column) -> None:
+    """1.234 beside 987, or 1,234 where no semicolons show that a comma is the decimal mark."""
+    marked = [cell for cell in column.sample if re.search(r"[.,]", cell)]
+    if marked and all(re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}\D*", cell) for cell in marked):
+        whole = any(re.match(r"\d{3}(?![.,])", cell) for cell in column.sample)
+        if whole or ("," in marked[0] and table.layout.separator != ";"):
+            problem = f"{marked[0]} may be thousands or a fraction"
+            raise table.log.ask(f"{problem}; save it with a decimal point and no grouping")
 
 
 def _values(table: Table, column: Column, may_be_lost: bool) -> NDArray[np.float64]:
-    values = column.map(lambda s: _time(s) if is_present(s) or not may_be_lost else math.inf)
-    first = table.first_row(column, values, "a time that is not negative")
-    values, lines = np.where(np.isinf(values), np.nan, values)[first:], table.lines[first:]
+    def read(cell: str) -> float:
+        lost = may_be_lost and (cell == "-1" or not words.presence(cell))
+        return math.inf if lost else _time(cell)
+
+    _refuse_thousands(table, column)
+    values = column.map(read)
+    rows = table.fitting(column, values, "a time that is not negative")
+    values, lines = np.where(np.isinf(values), np.nan, values)[rows], table.lines[rows]
     if "beside" not in table.log.options:
         return values
     log = table.log
     _, packets = find_packets(read_table(Log("channel", log.path, log.options["beside"])))
-    places = np.arange(len(packets.lines)) if packets.places is None else packets.places
+    places = packets.places
     # A delay belongs to the packet on its own line, or else to the last one before it.
     owners = np.searchsorted(packets.lines, lines, side="right") - 1
     delays = np.full(len(packets.flags), np.nan)

@@ -12,7 +12,7 @@ DELIVERED = {
 LOST = {
     "lost", "loss", "losses", "dropped", "drop", "drops", "dropout", "dropouts", "missed", "miss",
     "missing", "erased", "erasure", "failed", "fail", "failure", "error", "errors", "err",
-    "timeout", "undelivered", "nack", "bad",
+    "timeout", "undelivered", "nack", "nak", "bad",
 }
 NEGATIONS = {"not", "no", "non", "never", "without"}
 TROUBLE = LOST | NEGATIONS | {
@@ -22,16 +22,27 @@ TROUBLE = LOST | NEGATIONS | {
 NEUTRAL = {
     "beta", "channel", "link", "trace", "value", "values", "data", "flag", "flags", "var",
     "column", "log", "packet", "packets", "pkt", "frame", "frames", "msg", "message", "sample",
+    "time", "index", "step", "test", "run", "recorded", "exported", "of", "the", "from", "on",
 }
-FILLER = NEUTRAL | {"is", "was", "has", "status", "state", "result", "bool", "uplink", "downlink"}
+FILLER = NEUTRAL - {"time", "index", "step", "log", "test", "trace"} | {
+    "is", "was", "has", "status", "state", "result", "outcome", "bool", "uplink", "downlink",
+    "send", "sending", "tx", "last",
+}
+KNOWN = FILLER | DELIVERED | LOST | NEGATIONS
 
 # Headings of a counter, from the surest to the least sure.
 SEQUENCE = {"seq", "sequence", "seqno", "seqnum", "seqnr", "sn", "fcnt", "counter", "cnt"}
 NUMBERING = {"packet", "pkt", "frame", "id", "number", "num", "nr", "received", "rx"}
-ROW_INDEX = {"k", "step", "sample", "index", "idx"}
+NUMBERING |= {"k", "step", "sample", "index", "idx"}
+COUNTING = SEQUENCE | NUMBERING | FILLER | DELIVERED | {"no", "icmp", "up", "got"}
+FOOTERS = "totals?|sum|summe|gesamt|mean|average|count"
 SENDER = {"node", "device", "dev", "deveui", "devaddr", "sender", "source", "src", "mac"}
 TOTALS = {"total", "totals", "count", "cumulative", "sum", "bytes"}
 CLOCKS = {"time", "timestamp", "t", "ticks", "uptime", "release", "start"}
+DURATIONS = {
+    "exec", "execution", "duration", "elapsed", "latency", "delay", "rtt", "cost", "wcet",
+    "runtime",
+}
 UNITS = {
     **dict.fromkeys(["s", "sec", "secs", "seconds"], "s"),
     **dict.fromkeys(["ms", "msec", "millis", "milliseconds"], "ms"),
@@ -49,6 +60,7 @@ _YES_NO = {"yes": 1, "y": 1, "t": 1, "no": 0, "n": 0, "f": 0}
 # fmt: on
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,3})?")
 _HEX = re.compile(r"0x[0-9a-f]{1,16}")
+_WITHOUT_NUMBERS = dict.fromkeys(map(ord, "0123456789.+-"))
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,](?!000)\d{3}")
 
 
@@ -73,9 +85,20 @@ def count(cell: str) -> float:
 def outcome(cell: str) -> float:
     """1 or 0 for a cell that says in words what happened, or NaN."""
     words = words_of(re.sub(r"(?i)timed? out", "timeout", cell).lower())
-    if words - DELIVERED - LOST - NEGATIONS - FILLER or not words & (DELIVERED | LOST):
+    if words - KNOWN or not words & (DELIVERED | LOST):
         return math.nan
     return math.nan if re.search(r"\d", cell) else bool(words & LOST) == bool(words & NEGATIONS)
+
+
+def presence(cell: str) -> float:
+    """1 for a value, 0 for none, and NaN for words that might be either."""
+    if cell.lower() in MISSING:
+        return 0
+    return 1 if re.search(r"\d", cell) else outcome(cell)
+
+
+def wording(text: str) -> str:
+    return text.translate(_WITHOUT_NUMBERS)
 
 
 def kind(cell: str) -> str:
@@ -90,12 +113,13 @@ def kind(cell: str) -> str:
 def words_of(name: str) -> frozenset[str]:
     """`rxSeq_2` is rx and seq."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("[µμ]", "u", name))
-    return frozenset(re.findall(r"[^\W\d_]+", spaced.lower()))
+    return frozenset(re.findall(r"[^\W\d_]+|[^\x00-\xff]|\?\?", spaced.lower()))
 
 
 def unknown(name: str, known: set[str]) -> set[str]:
-    """Without single letters, which only tell columns apart."""
-    return {word for word in words_of(name) - known if len(word) > 1 or not word.isascii()}
+    """Without single letters that only tell columns apart."""
+    alone = name.strip().lower() not in ("q", "x") and len(name.strip()) == 1
+    return {word for word in words_of(name) - known if len(word) > 1 or alone or not word.isascii()}
 
 
 def meaning_of_one(name: str) -> str | None:
@@ -105,7 +129,7 @@ def meaning_of_one(name: str) -> str | None:
     # "Packet loss log" names the subject, and does not say what a 1 is.
     if delivered == lost or (lost and len(name.split()) > 2):
         return None
-    if unknown(name, DELIVERED | LOST | NEGATIONS | FILLER):
+    if unknown(name, KNOWN | {"log", "test", "trace"}):
         return None
     return "delivered" if delivered != bool(words & NEGATIONS) else "lost"
 
