@@ -1,20 +1,19 @@
 """Compiles what the host sends. An ESP32 frees machine code only at a reset, so there just once."""
 
 import sys
+from binascii import crc32
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import CodeType
 
-_kept: "dict[bytes, CodeType]" = {}
+_kept: "dict[tuple[str, int, int], CodeType]" = {}
 
 
 def compiled(source: bytes, name: str) -> "CodeType":
     if sys.platform != "esp32" or b"micropython" not in source:  # as in `@micropython.viper`
         return compile(source, name, "exec")
-    from hashlib import sha256
-
-    key = sha256(source).digest() + name.encode()
+    key = (name, len(source), crc32(source))  # as sure as the link that brought it
     if key not in _kept:
         _kept[key] = compile(source, name, "exec")
     return _kept[key]
