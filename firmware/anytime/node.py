@@ -9,6 +9,7 @@ from struct import unpack_from
 from . import about
 from .session import Session
 from .wire import (
+    ADOPT,
     CONFIGURE,
     DAMAGED,
     ERROR,
@@ -119,6 +120,9 @@ class Node:
             return _json(ERROR, number, {"error": "restarted"})
         if kind == STEP:
             return self._session.step(request)
+        if kind == ADOPT:
+            self._session.adopt(body(request))
+            return _json(OK, number, {})
         if kind == MEASURE:
             return _json(OK, number, self._session.measure(body(request)))
         if kind == STATUS:

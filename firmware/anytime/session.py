@@ -1,9 +1,10 @@
 """One run: the user's model, a controller, and the steps that the host asks for."""
 
 import gc
-from struct import pack, unpack_from
+from struct import calcsize, pack, unpack_from
 from time import ticks_diff, ticks_us
 
+from .changes import Changes
 from .compiler import compiled
 from .controller import DELIVERED, LOST, SILENT
 from .factory import make_controller
@@ -11,15 +12,14 @@ from .fixed import FixedA1
 from .garbage import Collector
 from .timed import Period
 from .wire import (
-    BURST,
-    BURST_SIZE,
     DONE,
     OUTPUT,
     STEP_HEAD,
     STEP_HEAD_SIZE,
     answer_format,
+    bursts_format,
     frame,
-    sample_format,
+    numbers_format,
 )
 
 TYPE_CHECKING = False
@@ -36,59 +36,69 @@ class Session:
         exec(compiled(source, "model"), model)
         self._controller = controller = make_controller(settings, model)
         self._write = write
-        self._sample = sample_format(settings["states"], settings["code"])
-        self._sample_at = STEP_HEAD_SIZE
-        self._answer = answer_format(settings["inputs"], settings["code"])
+        code, inputs, loop = settings["code"], settings["inputs"], settings["loop"]
+        self._outputs = settings["states"]
+        self._forgets_in = controller.size  # lost samples, after which more make no difference
+        self._observer = None
+        self._catches_up = settings["idle"] and bool(loop)
+        targets = estimates = 0
+        if loop:
+            self._observer = controller.observer
+            self._outputs, targets, estimates = loop["outputs"], loop["targets"], loop["estimates"]
+            self._forgets_in += loop["delay"] + (loop["timeout"] or 0) + 1
+        self._reports_z = bool(estimates)
+        self._inputs = inputs
+        self._sample = numbers_format(self._outputs + targets, code)
+        self._own = numbers_format(inputs + estimates, code)
+        self._answer = answer_format(inputs + estimates, code)
         self._period = None
         if timing := settings["timing"]:
-            self._period = Period(self._send_output, *timing)
-            self._sample_at += BURST_SIZE
+            self._period = Period(self._send_output, timing[0], timing[1], settings["realtime"])
+        self._changes = Changes() if settings["realtime"] else None
+        self._recalled = b""
         self._k = -1
         self._began = ticks_us()
         self._first_us = -1
-        self._changed_k = 0  # the last step that replaced or emptied the buffer, and its N
-        self._changed_n = 0
-        self._collector = Collector(controller.size)
-
-        # Bound once: a board takes longer to look a method up than to call it.
-        self._begin, self._level = controller.begin, controller.level
-        self._output, self._answer_frame = controller.output, self._frame
+        self._collector = Collector(controller.size + (loop["delay"] if loop else 0))
         # For the time after an answer, when the controller has nothing to lose.
-        self.rest = self._finish_period if timing else self._collector.after_step
+        self.rest = self._finish_period if timing or loop else self._collector.after_step
 
     def step(self, request: bytes) -> bytes:
         """Run one period, and return the frame that ends it."""
         self._began = ticks_us()
-        _, k, beta, granted = unpack_from(STEP_HEAD, request)
+        _, k, beta, age, granted, missed, bursts = unpack_from(STEP_HEAD, request)
         if k != self._k + 1:
             if k <= self._k:
                 return b""  # a stale copy
             # Frames that never came are lost samples, which keeps the buffer aligned with k.
-            for _ in range(min(k - self._k - 1, self._controller.size)):
-                self._begin(LOST)
+            for _ in range(min(k - self._k - 1, self._forgets_in)):
+                self._controller.begin(LOST)
         self._k = k
         self._first_us = -1
-        period = self._period
+        period, changes = self._period, self._changes
         if period:
-            period.start(*unpack_from(BURST, request, STEP_HEAD_SIZE))
+            at = STEP_HEAD_SIZE + (calcsize(self._sample) if beta == DELIVERED else 0)
+            period.start(unpack_from(bursts_format(bursts), request, at))
+        if changes:
+            self._recalled = changes.since(k - missed)
 
-        compute_us = 0
-        if beta == DELIVERED:
-            self._begin(beta, unpack_from(self._sample, request, self._sample_at))
-            if period or granted:
-                compute_us = self._compute(granted)
+        self._begin(beta, age, request)
+        compute_us = self._compute(granted) if beta == DELIVERED and (period or granted) else 0
+        if changes and (beta == SILENT or self._controller.n):
+            changes.note(k, self._controller.n)
+        return self._frame(DONE, compute_us)
+
+    def _begin(self, beta: int, age: int, request: bytes) -> None:
+        sample = unpack_from(self._sample, request, STEP_HEAD_SIZE) if beta == DELIVERED else ()
+        if self._observer:
+            self._controller.begin(beta, sample[: self._outputs], sample[self._outputs :], age)
         else:
-            self._begin(beta)
-            if beta == SILENT:
-                self._changed_k, self._changed_n = k, 0
-        return self._answer_frame(DONE, compute_us)
+            self._controller.begin(beta, sample)
 
     def _compute(self, granted: int) -> int:
         controller = self._controller
         period = self._period
         compute_us = period.run(controller.iterate) if period else self._run_granted(granted)
-        if controller.n:
-            self._changed_k, self._changed_n = self._k, controller.n
         self._collector.count(controller.n or 1)  # a discarded iteration leaves garbage too
         return compute_us
 
@@ -108,30 +118,40 @@ class Session:
         return compute_us
 
     def _send_output(self) -> None:
-        self._write(self._answer_frame(OUTPUT, 0))
+        self._write(self._frame(OUTPUT, 0))
 
     def _frame(self, kind: int, compute_us: int) -> bytes:
         if self._first_us < 0:
             self._first_us = ticks_diff(ticks_us(), self._began)
-        return frame(
-            pack(
-                self._answer,
-                kind,
-                self._k,
-                self._controller.n,
-                self._level(),
-                self._first_us,
-                compute_us,
-                self._changed_k,
-                self._changed_n,
-                *self._output(),
-            )
-        )
+        controller = self._controller
+        numbers = controller.output()
+        if self._reports_z:
+            numbers += controller.observer.z
+        head = kind, self._k, controller.n, controller.level(), self._first_us, compute_us
+        return frame(pack(self._answer, *head, *numbers) + self._recalled)
 
     def _finish_period(self) -> None:
+        catch_up = self._catch_up if self._catches_up else None
         if self._period:
-            self._period.finish()
+            self._period.finish(catch_up)
+        elif catch_up:
+            while catch_up():
+                pass
+        if (observer := self._observer) and observer.predictions:
+            self._collector.count(observer.predictions + 1)
+            observer.predictions = 0
         self._collector.after_step()
+
+    def _catch_up(self) -> bool:
+        try:
+            return bool(self._controller.catch_up())
+        except (Exception, SystemExit):  # the step that needs this will fail too, and can answer
+            return False
+
+    def adopt(self, numbers: bytes) -> None:
+        own = unpack_from(self._own, numbers)
+        u, z = own[: self._inputs], own[self._inputs :]
+        self._controller.observer.overrule(u, z if self._controller.n else ())
 
     def counters(self) -> "dict[str, int]":
         controller = self._controller
@@ -145,7 +165,7 @@ class Session:
     def measure(self, request: bytes) -> "dict[str, int]":
         """Time the iterations alone on the sample of this step request, and then the whole step."""
         controller = self._controller
-        controller.begin(DELIVERED, unpack_from(self._sample, request, self._sample_at))
+        self._begin(DELIVERED, unpack_from(STEP_HEAD, request)[3], request)
         gc.collect()
         free = gc.mem_free()
         began = ticks_us()
@@ -155,6 +175,8 @@ class Session:
             pass
         ended = ticks_us()
         allocated = free - gc.mem_free()
+        while self._observer and controller.catch_up():
+            pass
         self.step(request)
         return {
             "step_us": ticks_diff(ticks_us(), self._began),

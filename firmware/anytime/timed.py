@@ -3,8 +3,9 @@
 In order of priority:
 
 1. the output: u(k) leaves as soon as it is computed, and at the deadline if it is not;
-2. the task, which spins for one burst a period, starting from an alarm;
-3. the controller.
+2. the task, which spins through each of the period's bursts, starting from an alarm;
+3. the controller;
+4. what the controller does in idle time.
 
 Times are microseconds since the period began, so only `_now` meets the clock's wrap.
 """
@@ -17,7 +18,7 @@ from .alarm import alarm
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
 
 class Period:
@@ -37,20 +38,19 @@ class Period:
         self._task_us = 0  # the remainder of that
         self._began = ticks_us()
         self._end = 0
-        self._burst_from = self._burst_to = self._wrapped_to = 0
+        self._edges: Sequence[int] = ()
+        self._edge = 0  # the index of the next: odd within a burst
         self._next_event = 0
         self._stolen_us = 0  # from the controller, in this period
         self._output_sent = True
         self._masked = True
         self._interrupted = False
 
-    def start(self, burst_at_us: int, burst_us: int) -> None:
-        """Begin a period. What the burst has left at its end wraps round to its start."""
+    def start(self, edges_us: "Sequence[int]") -> None:
+        """Begin a period whose bursts start and end at these times, in order."""
         self._began = ticks_us()
         self._end = self._period_us
-        self._burst_from = burst_at_us
-        self._burst_to = burst_at_us + burst_us
-        self._wrapped_to = self._burst_to - self._period_us
+        self._edges, self._edge = edges_us, 0
 
     def run(self, iterate: "Callable[[Callable[[], bool]], bool]") -> int:
         """Iterate for as long as the period allows, and return the time spent computing."""
@@ -74,23 +74,30 @@ class Period:
                     self._masked = True
                     compute_us += self._now() - began - self._stolen_us
         finally:
-            self._masked = True
-            self._alarm.cancel()
-        if self._interrupted:
-            raise KeyboardInterrupt
+            self._leave()
         return max(compute_us, 0)
 
-    def finish(self) -> None:
-        """Let the task have what remains of its burst."""
+    def finish(self, catch_up: "Callable[[], bool] | None") -> None:
+        """Let the task have what remains of its bursts, and `catch_up` the time between them."""
         self._output_sent = True
-        while (now := self._run_task()) < min(self._burst_from, self._end):
-            if self._burst_from == self._burst_to:
-                break
-            sleep_us(min(self._burst_from - now, 200))
+        if catch_up:
+            try:
+                while self._yield_to_task() < self._end and catch_up():
+                    self._watch_console()
+            finally:
+                self._leave()
+        while (now := self._run_task()) < self._end and self._edge < len(self._edges):
+            sleep_us(min(self._edges[self._edge] - now, 200))
             self._watch_console()
         self._end = 0
         self.task_ms += self._task_us // 1000
         self._task_us %= 1000
+
+    def _leave(self) -> None:
+        self._masked = True
+        self._alarm.cancel()
+        if self._interrupted:
+            raise KeyboardInterrupt
 
     def _now(self) -> int:
         return ticks_diff(ticks_us(), self._began)
@@ -115,7 +122,7 @@ class Period:
         try:
             if not self._masked:
                 self._yield_to_task()
-        except KeyboardInterrupt:  # MicroPython would swallow it here; `run` raises it again
+        except KeyboardInterrupt:  # MicroPython would swallow it here; `_leave` raises it
             self._interrupted = True
             self._end = 0
 
@@ -123,7 +130,7 @@ class Period:
         """Run whatever outranks the controller, and set the alarm for its next turn."""
         self._masked = True
         now = self._run_task()
-        event = self._burst_from if now < self._burst_from < self._burst_to else self._end
+        event = self._edges[self._edge] if self._edge < len(self._edges) else self._end
         if not self._output_sent:
             event = min(event, self._deadline_us)
         self._next_event = event
@@ -134,11 +141,14 @@ class Period:
 
     def _run_task(self) -> int:
         """Spin while the task has the processor, and return the time when it lets go."""
+        edges = self._edges
         began = now = self._now()
         while now < self._end:
             if now >= self._deadline_us:
                 self._output()
-            if not (now < self._wrapped_to or self._burst_from <= now < self._burst_to):
+            while self._edge < len(edges) and edges[self._edge] <= now:
+                self._edge += 1
+            if not self._edge & 1:
                 break
             self._watch_console()
             now = self._now()

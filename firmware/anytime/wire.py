@@ -11,7 +11,7 @@ from binascii import a2b_base64, b2a_base64, crc32
 from builtins import len  # as a global, a board finds it sooner
 from struct import calcsize, pack
 
-PROTOCOL = 1
+PROTOCOL = 2
 
 MARK = b"~"
 MAX_LINE = 255  # of a request: an ESP32 silently drops input past 260 bytes
@@ -20,7 +20,8 @@ MAX_REQUEST = 185  # the longest message whose frame fits in that line
 # Requests. HELLO and its reply keep their shape in every protocol version.
 HELLO = ord("H")  # ends any run; the reply describes the target
 CONFIGURE = ord("C")  # settings as JSON, a newline, the model's source
-STEP = ord("S")  # STEP_HEAD, any BURST, then the sample if beta is 1
+STEP = ord("S")  # STEP_HEAD, the sample if beta is 1, then any bursts
+ADOPT = ord("A")  # u and z, to take the place of the last step's own
 STATUS = ord("T")  # the reply has the run's counters
 MEASURE = ord("M")  # a STEP message; the reply has what that step cost
 PART = ord("P")  # PART_HEAD, then a piece of a message longer than MAX_REQUEST
@@ -28,8 +29,8 @@ WHOLE = ord("W")  # WHOLE_HEAD: carry out the message that the parts make up
 
 # Replies.
 OK = ord("k")  # JSON
-OUTPUT = ord("o")  # ANSWER_HEAD and u(k), sent early because more work follows
-DONE = ord("d")  # ANSWER_HEAD and u(k), when the controller has finished the period
+OUTPUT = ord("o")  # an answer, sent early because more work follows
+DONE = ord("d")  # an answer, when the controller has finished the period
 ERROR = ord("e")  # JSON: "error", "detail"
 DAMAGED = ord("n")  # a frame failed its check; no body
 
@@ -37,13 +38,14 @@ HEAD = "<BI"  # kind, number
 HEAD_SIZE = calcsize(HEAD)
 PART_HEAD = HEAD + "I"  # offset
 WHOLE_HEAD = HEAD + "I"  # CRC-32 of the message
-STEP_HEAD = HEAD + "BH"  # beta, iterations granted
-BURST = "<II"  # follows STEP_HEAD in a timed run: its start and length in us
+# beta, the message's age, the iterations granted, how many of the steps just before this one the
+# host has no final answer to, and how many bursts follow the sample.
+STEP_HEAD = HEAD + "BHHHB"
 STEP_HEAD_SIZE = calcsize(STEP_HEAD)
-BURST_SIZE = calcsize(BURST)
-# N, lambda, us to the first output, us computing, and the k and N of the last step that replaced
-# or emptied the buffer. Those two tell the host what became of a step whose answer it missed.
-ANSWER_HEAD = HEAD + "HHIIIH"
+# N, lambda, us to the first output, and us computing. Then come u(k), z if the controller keeps
+# one, and a CHANGE for each of those unanswered steps that replaced or emptied the buffer.
+ANSWER_HEAD = HEAD + "HHII"
+CHANGE = "<IH"  # k, N
 
 # The CRC-32 of any message followed by its own CRC. Checking against it needs no unpacking.
 _RESIDUE = 0x2144DF1C
@@ -82,10 +84,15 @@ def message(kind: int, number: int, content: bytes = b"") -> bytes:
     return pack(HEAD, kind, number) + content
 
 
-def sample_format(states: int, code: str) -> str:
+def numbers_format(count: int, code: str) -> str:
     """`code` is the struct code of a number: d or f by the target's floats, i in fixed point."""
-    return f"<{states}{code}"
+    return f"<{count}{code}"
 
 
-def answer_format(inputs: int, code: str) -> str:
-    return f"{ANSWER_HEAD}{inputs}{code}"
+def bursts_format(count: int) -> str:
+    """When each starts and ends, in us since the period began."""
+    return f"<{2 * count}I"
+
+
+def answer_format(numbers: int, code: str) -> str:
+    return f"{ANSWER_HEAD}{numbers}{code}"

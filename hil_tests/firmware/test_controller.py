@@ -73,7 +73,16 @@ print(json.dumps([first, seen]))
 
 def test_the_firmware_imports_only_what_boards_have():
     on_every_board = {"array", "binascii", "builtins", "gc", "io", "json", "machine", "os"}
-    on_every_board |= {"micropython", "select", "struct", "sys", "time", "anytime"}
+    on_every_board |= {
+        "hashlib",
+        "math",
+        "micropython",
+        "select",
+        "struct",
+        "sys",
+        "time",
+        "anytime",
+    }
     files = [*ROOT.glob("firmware/**/*.py"), ROOT / "host/anytime_hil/boards/on_board.py"]
     imported = set()
     for path in files:

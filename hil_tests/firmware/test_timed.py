@@ -42,10 +42,11 @@ outputs = []
 send = lambda: outputs.append([now - began, controller.output()[0]])
 period = timed.Period(send, 1000, 400, False)
 began = now
-period.start(burst_at, burst)
+over = burst_at + burst - 1000
+period.start((0, over, burst_at, 1000) if over > 0 else (burst_at, burst_at + burst))
 controller.begin(1, [50])
 compute_us = period.run(controller.iterate)
-period.finish()
+period.finish(None)
 print(json.dumps([controller.n, outputs, compute_us, period.task_ms * 1000 + period._task_us]))
 """
 

@@ -43,14 +43,18 @@ def bench(
     loaded, chosen = load_scenario(scenario), as_target(target, port)
     warn_of_doubts(loaded.logs.values())
     emulated, size = chosen.name == "pico", loaded.controller.size
-    x = World(loaded).x
+    world = World(loaded)
+    world.offer()
+    y, r = world.sensed[4:6]
     idle = Load(share=0.0, deadline=_ROOMY_PERIOD_S / 2)
     timed = replace(loaded, period=_ROOMY_PERIOD_S, processor=idle)
     with connect(chosen) as opened:
         remote = RemoteController(opened, timed, slowdown=chosen.slowdown)
         remote.configure(realtime=False)
         round_trip_us = remote.round_trip_s(3 if emulated else 51) * 1e6
-        trials = [remote.measure(Offer(k, DELIVERED, x, 0)) for k in range(3 if emulated else 21)]
+        trials = [
+            remote.measure(Offer(k, DELIVERED, y, 0, r)) for k in range(3 if emulated else 21)
+        ]
         heap_free = remote.finish()["heap_free"]
 
     median = {key: statistics.median(trial[key] for trial in trials) for key in trials[0]}

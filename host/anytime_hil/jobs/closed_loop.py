@@ -1,5 +1,6 @@
 """One closed loop from start to record, for `run` and `simulate`."""
 
+import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,10 +12,11 @@ from ..ground.files import refuse_overwrite
 from ..ground.interrupts import Interrupts
 from ..link.realtime import RealtimeLoop
 from ..link.remote import RemoteController
-from ..loop.checker import Checker
 from ..loop.controller import Controller
+from ..loop.draws import grants
 from ..loop.lockstep import run_lockstep
 from ..loop.step import Step
+from ..loop.supervised_checker import checker_for
 from ..loop.world import World
 from ..model.watchdog import watchdog
 from ..record import Record
@@ -22,7 +24,9 @@ from ..record.format import REPORT_FILE
 from ..record.reader import read_steps
 from ..record.recorder import RECORD_FILES, Recorder
 from ..scenario import Scenario
-from ..scenario.parts import Load
+from ..views.run_words import ignored_delay
+
+log = logging.getLogger(__name__)
 
 Progress = Callable[[int, int], None]  # called with the work done and the work in all
 Folder = str | os.PathLike[str]
@@ -43,7 +47,9 @@ class ClosedLoop:
         controller: Controller,
         recorder: Recorder,
         progress: Progress | None,
+        seeded: bool = True,
     ) -> None:
+        """Unless the world's draws are the `seeded` ones, the check takes N as it comes."""
         self._scenario = scenario
         self._world = world
         self._controller = controller
@@ -51,7 +57,8 @@ class ClosedLoop:
         self._progress = progress
         self._interrupts = Interrupts()
         self._remote = controller if isinstance(controller, RemoteController) else None
-        self._checker = Checker(scenario, controller.arithmetic)
+        granted = grants(scenario) if seeded and not scenario.timed else None
+        self._checker = checker_for(scenario, controller.arithmetic, granted)
         self._check_as_we_go = bool(self._remote or controller.arithmetic.fixed)
         self._realtime: RealtimeLoop | None = None
         self._counters: dict[str, int] = {}
@@ -78,6 +85,8 @@ class ClosedLoop:
                     self._sample_declarations()
                 record = self._recorder.finish(status, error, self._extras())
                 self._interrupts.release()
+                if ignored := ignored_delay(record):
+                    log.warning("%s", ignored)
                 if out:
                     from .report import write_report
 
@@ -146,7 +155,7 @@ class ClosedLoop:
             extras["target"] = {"heap_free_after": self._counters.get("heap_free")}
         if self._realtime:
             extras["timing"] = self._realtime.summary()
-        if isinstance(self._scenario.processor, Load) and self._counters and self._recorder.steps:
+        if self._scenario.timed and self._counters and self._recorder.steps:
             periods_ms = self._recorder.steps * self._scenario.period * 1e3
             extras["load"] = self._counters["task_ms"] / periods_ms
         arithmetic = self._controller.arithmetic

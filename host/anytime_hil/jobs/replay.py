@@ -1,37 +1,47 @@
 """`replay`: repeats a recorded run on any target, from its folder alone.
 
 The controller gets the recorded samples and is granted the recorded N, so a timed or real-time
-run repeats exactly. The plant is run again from the seed, restarting from the recorded state at
-each step, so rounding cannot build up and the first step that differs is the one at fault.
+run repeats exactly. The plant is run again from the seed. At each step both restart from their
+recorded state, so rounding cannot build up and the first step that differs is the one at fault.
 """
 
 import math
 import os
+from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
-from anytime import DELIVERED, LOST, SILENT
+import numpy as np
+
+from anytime import DELIVERED, LOST
 
 from ..boards import TargetChoice, as_target, connect
 from ..link.remote import RemoteController
 from ..loop.arithmetic import Arithmetic
-from ..loop.checker import Checker
 from ..loop.controller import Offer
+from ..loop.draws import Draws, seeded
 from ..loop.step import Step
+from ..loop.supervised_checker import SupervisedChecker, checker_for
 from ..loop.world import World
 from ..model.model import Vector
 from ..model.watchdog import watchdog
 from ..record import Record, load_record
-from ..record.reader import description_of, read_steps, scenario_of
+from ..record.format import SCRIPT_FILE
+from ..record.reader import columns_of, description_of, read_chunks, read_steps, scenario_of
+from ..record.script_file import read_script
 from ..scenario import Scenario
+from ..scenario.parts import Independent, Trace
+
+Difference = dict[str, Any]
 
 
 @dataclass(frozen=True)
 class Replay:
     steps: int  # that were the same
     worst_deviation: float  # in u
-    first_difference: dict[str, Any] | None  # k, what, recorded, replayed
+    first_difference: Difference | None  # k, what, recorded, replayed
     target: dict[str, Any]
 
     @property
@@ -53,76 +63,110 @@ def replay(
     files = scenario.plant.model.file, scenario.plant.actual.file
     with connect(chosen) as opened, watchdog(*files):
         remote = RemoteController(opened, scenario, slowdown=chosen.slowdown)
-        remote.configure(realtime=False)
-        judge = _Judge(record, scenario, remote.arithmetic)
+        remote.configure(realtime=False, idle=False)
+        plant, controller = _Plant(record, scenario), _Controller(record, scenario, remote)
         same, difference = 0, None
         for step in read_steps(record):
-            if difference := judge.plant_differs(step):
-                break
-            beta = step.beta if step.heard else LOST
-            answer, _ = remote.step(Offer(step.k, beta, step.y, step.n))
-            again = step._replace(n=answer.n, level=answer.level, u=answer.u)
-            if difference := judge.controller_differs(step, again):
+            if difference := plant.differs(step) or controller.differs(step, plant.offer):
                 break
             same += 1
             if progress:
                 progress(same, record.steps)
-    return Replay(same, judge.worst, difference, remote.target)
+    return Replay(same, controller.worst, difference, remote.target)
 
 
 def _scenario_of(record: Record) -> Scenario:
-    """Without what the folder does not hold or a replay does not need: traces, load and faults."""
+    """Without what a replay does not need: faults, and the target's clock."""
     settings: dict[str, Any] = record.settings | {"link": {}}
-    for heading in ("channel", "processor"):
-        if {"trace", "load"} & set(settings[heading]):
-            settings[heading] = {}
-    return scenario_of(record, settings)
+    scenario = scenario_of(record, settings)
+    if scenario.timed or any(key.startswith("processor") for key in scenario.logs):
+        scenario = scenario_of(record, settings | {"processor": {}})
+    if isinstance(scenario.delay, Trace):  # the log is not in the folder; its longest delay is
+        at = columns_of(record).index("delay")
+        longest = max((int(chunk[:, at].max()) for chunk in read_chunks(record)), default=0)
+        scenario = replace(scenario, delay=Independent(np.append(np.zeros(longest), 1.0)))
+    return scenario
 
 
-class _Judge:
-    def __init__(self, record: Record, scenario: Scenario, arithmetic: Arithmetic) -> None:
-        self.worst = 0.0
-        self._world = World(scenario)
-        self._drawn = {
-            part: scenario.settings[part] == record.settings[part]
-            for part in ("channel", "processor")
-        }
-        recorded_on = description_of(record)["target"] or {"precision": "double"}
-        then = Arithmetic(scenario, recorded_on["precision"], viper=False)
-        self._checkers = [
-            Checker(scenario, each, check_grants=False) for each in (then, arithmetic)
-        ]
+class _Plant:
+    offer: Offer  # the latest, as the recorded controller got it
+    _step: Step
 
-    def plant_differs(self, step: Step) -> dict[str, Any] | None:
-        world = self._world
+    def __init__(self, record: Record, scenario: Scenario) -> None:
+        self._world = World(scenario, self._draws(record, scenario))
+
+    def _draws(self, record: Record, scenario: Scenario) -> Draws:
+        """What came from a log or a clock is not in the folder, so it is taken from the steps."""
+        if description_of(record)["scripted"] and record.steps:
+            path, x0 = record.directory / SCRIPT_FILE, next(read_steps(record)).x
+            script = read_script(path, x0, scenario.law.outputs, record.steps)
+            return script.draws(scenario.controller.size)
+        draws, settings = seeded(scenario), record.settings
+        if isinstance(scenario.channel, Trace):
+            draws.deliveries = iter(lambda: int(self._step.sent == DELIVERED), None)
+        if isinstance(settings["channel"].get("delay"), dict):
+            draws.delays = iter(lambda: self._step.delay, None)
+        if (
+            isinstance(scenario.processor, Trace)
+            or scenario.settings["processor"] != settings["processor"]
+        ):
+            draws.grants = lambda _: self._step.n
+        return draws
+
+    def differs(self, step: Step) -> Difference | None:
+        world, self._step = self._world, step
         if not _close(step.x, world.x):
             return _difference(step, "x", list(step.x), list(world.x))
         world.x = step.x
         offer = world.offer()
-        if not _close(step.y, offer.y):
-            return _difference(step, "y", list(step.y), list(offer.y))
-        # A trace is not in the folder, so there only the sensor's part of beta can be checked.
-        if step.beta != offer.beta and (
-            self._drawn["channel"] or SILENT in (step.beta, offer.beta)
-        ):
-            return _difference(step, "beta", step.beta, offer.beta)
+        now = Step(*world.sensed, step.n, step.level, step.u, step.z)
+        if not _close(step.y, now.y):
+            return _difference(step, "y", list(step.y), list(now.y))
+        for what in ("r", "beta", "sent", "delay", "age"):
+            if getattr(step, what) != getattr(now, what):
+                return _difference(step, what, getattr(step, what), getattr(now, what))
         granted = offer.granted if step.beta == DELIVERED and step.heard else 0
-        if self._drawn["processor"] and step.n != granted:
+        if step.n != granted:
             return _difference(step, "N", step.n, granted)
-        world.advance(step.u)
+        self.offer = offer._replace(beta=step.beta if step.heard else LOST, granted=granted)
+        world.advance(step.u, step.actuator_delay)
         return None
 
-    def controller_differs(self, step: Step, again: Step) -> dict[str, Any] | None:
-        explained = [c.add(each) for c, each in zip(self._checkers, (step, again), strict=True)]
+
+class _Controller:
+    def __init__(self, record: Record, scenario: Scenario, remote: RemoteController) -> None:
+        self.worst = 0.0
+        self._remote = remote
+        recorded_on = description_of(record)["target"] or {"precision": "double"}
+        self._then = checker_for(
+            scenario, Arithmetic(scenario, recorded_on["precision"], False), None
+        )
+        self._now = checker_for(scenario, remote.arithmetic, None)
+        self._measured: deque[Vector] = deque(maxlen=scenario.longest_delay + 1)
+
+    def differs(self, step: Step, offer: Offer) -> Difference | None:
+        self._measured.append(step.y)
+        answer, _ = self._remote.step(offer._replace(y=self._measured[-1 - step.age]))
+        again = step._replace(n=answer.n, level=answer.level, u=answer.u, z=answer.z, late=0)
+        explained = all([self._then.add(step), self._now.add(again)])
         if step.n != again.n:
             return _difference(step, "N", step.n, again.n)
         if step.level != again.level:
             return _difference(step, "lambda", step.level, again.level)
-        if step.late or step.u == again.u:  # a late step applied the fallback, not the answer
+
+        # A late step applied the fallback, not the answer, and one never answered has no z.
+        u = again.u if step.late else step.u
+        z = again.z if math.isnan(sum(step.z)) or not step.n else step.z
+        if (u, z) == (again.u, again.z):
             return None
-        if not all(explained):
-            return _difference(step, "u", list(step.u), list(again.u))
-        gaps = [abs(a - b) for a, b in zip(step.u, again.u, strict=True)]
+        if not explained:
+            what, then, now = ("u", u, again.u) if z == again.z else ("z", z, again.z)
+            return _difference(step, what, list(then), list(now))
+        if isinstance(self._now, SupervisedChecker):
+            with suppress(OverflowError):  # the loop is blowing up, past this target's floats
+                self._remote.adopt(u, z)
+                self._now.adopt(u, z if step.n else ())
+        gaps = [abs(a - b) for a, b in zip(u, again.u, strict=True)]
         self.worst = max([self.worst, *filter(math.isfinite, gaps)])
         return None
 
@@ -132,5 +176,5 @@ def _close(a: Vector, b: Vector) -> bool:
     return math.dist(a, b) <= 1e-11 * math.hypot(*a) + 1e-300
 
 
-def _difference(step: Step, what: str, recorded: Any, replayed: Any) -> dict[str, Any]:
+def _difference(step: Step, what: str, recorded: Any, replayed: Any) -> Difference:
     return {"k": step.k, "what": what, "recorded": recorded, "replayed": replayed}

@@ -5,6 +5,7 @@ actuator falls back, and the answer is only ever used to complete the record.
 """
 
 import logging
+import math
 import os
 from collections import deque
 from collections.abc import Callable
@@ -16,7 +17,7 @@ from anytime import DELIVERED, LOST, SILENT, wire
 
 from ..ground.spread import Spread
 from ..loop.controller import Answer, Offer
-from ..loop.step import LATE_HOST, LATE_TARGET, ON_TIME, Step
+from ..loop.step import LATE_HOST, LATE_TARGET, ON_TIME, Sensed, Step
 from ..loop.world import World
 from ..model.model import Vector
 from ..scenario.parts import Scenario
@@ -38,13 +39,18 @@ class _OpenStep:
     """A step that cannot be recorded yet, because more may still be heard about it."""
 
     offer: Offer
-    x: Vector
+    sensed: Sensed
     sent_at: float
     bytes_sent: int = 0
     answer: Answer | None = None  # the latest: OUTPUT, and then DONE
     answered_at: float = 0.0  # the first
     u: Vector | None = None  # once applied
+    actuator_delay: float = 0.0
     late: int = ON_TIME
+
+    @property
+    def latency_us(self) -> int:
+        return int((self.answered_at - self.sent_at) * 1e6) if self.answered_at else -1
 
 
 class RealtimeLoop:
@@ -63,7 +69,8 @@ class RealtimeLoop:
         self._newest: Answer | None = None
         self._backlog = Backlog(_checked_round_trip(remote, scenario.period))
         self._unanswered_since: float | None = None
-        self._level = 0
+        self._level = self._unheard = 0
+        self._unknown_z = (math.nan,) * scenario.law.estimates
         self._jitter = Spread()
         self._overruns = 0
 
@@ -80,11 +87,13 @@ class RealtimeLoop:
                     pass
                 if step.answer and step.answered_at <= due + period:
                     u = step.answer.u
+                    if world.actuator:
+                        step.actuator_delay = world.actuator.delay(step.latency_us)
                 else:
                     step.late = self._blame(step, due, due + period)
                     u = u if self._scenario.link.fallback == "hold" else zero
                 step.u = u
-                world.advance(u)
+                world.advance(u, step.actuator_delay)
                 self._record_settled()
                 while self._listen(due + period):
                     pass
@@ -101,7 +110,7 @@ class RealtimeLoop:
     def _begin(self, due: float, end: float) -> _OpenStep:
         offer = self._world.offer()
         now = perf_counter()
-        step = _OpenStep(offer, self._world.x, now)
+        step = _OpenStep(offer, self._world.sensed, now)
         self._open.append(step)
         self._jitter.add(max(int((now - due) * 1e6), 0))
         if now > (due + end) / 2:
@@ -113,7 +122,7 @@ class RealtimeLoop:
 
         # A frame for a period that is over, or for a board whose buffer is full, only adds delay.
         connection = self._remote.connection
-        messages = connection.split(self._remote.request(offer))
+        messages = connection.split(self._remote.request(offer, offer.k - 1 - self._settled()))
         if now < end and self._backlog.has_room(len(wire.frame(messages[0])), now):
             step.bytes_sent = sum(connection.send(message) for message in messages)
             self._backlog.sent(step.bytes_sent, now)
@@ -148,45 +157,51 @@ class RealtimeLoop:
             return  # a repeat
         self._newest = answer
         self._backlog.answered(sum(s.bytes_sent for s in self._open if s.offer.k > answer.k))
+        changes = dict(answer.changes)
         for step in self._open:
             if step.offer.k == answer.k:
                 step.answer = answer
                 step.answered_at = step.answered_at or now
-            elif step.offer.k == answer.changed_k and (
-                answer.changed_n or step.offer.beta == SILENT
-            ):
+            elif (n := changes.get(step.offer.k)) is not None:
                 # Its own answer never came, but this one says what it did to the buffer.
-                known = step.answer or answer._replace(first_us=0, compute_us=0)
-                step.answer = known._replace(n=answer.changed_n, level=answer.changed_n)
+                known = step.answer or answer._replace(first_us=0, compute_us=0, z=self._unknown_z)
+                step.answer = known._replace(kind=wire.DONE, n=n, level=n)
 
     def _blame(self, step: _OpenStep, due: float, end: float) -> int:
         """The host is at fault if it sent, or woke, more than half a period behind time."""
         behind = max(step.sent_at - due, perf_counter() - end)
         return LATE_HOST if behind > (end - due) / 2 else LATE_TARGET
 
-    def _record_settled(self) -> bool:
-        """Record the steps that nothing more can be heard about. True if others remain."""
+    def _settled(self) -> int:
+        """The last step that nothing more can be heard about."""
         newest = self._newest
-        if newest:
-            settled = newest.k if newest.kind == wire.DONE else newest.k - 1
-            while self._open and self._open[0].offer.k <= settled and self._open[0].u is not None:
-                self._record(self._open.popleft())
+        return -1 if newest is None else newest.k if newest.kind == wire.DONE else newest.k - 1
+
+    def _record_settled(self) -> bool:
+        """True if other steps remain."""
+        settled = self._settled()
+        while self._open and self._open[0].offer.k <= settled and self._open[0].u is not None:
+            self._record(self._open.popleft())
         return bool(self._open)
 
     def _record(self, step: _OpenStep) -> None:
-        offer, answer = step.offer, step.answer
+        offer, answer, controller = step.offer, step.answer, self._scenario.controller
         n = first_us = compute_us = 0
         if answer:
             n, self._level = answer.n, answer.level
             first_us, compute_us = answer.first_us, answer.compute_us
             if answer.kind == wire.OUTPUT and offer.beta == DELIVERED and offer.granted:
                 n = self._level = offer.granted  # only the word that the tail was done is missing
-        elif self._scenario.controller.algorithm != "hold":
+        elif self._unheard == controller.timeout:
+            self._level = 0
+        elif controller.algorithm != "hold":
             self._level = max(self._level - 1, 0)
-        latency_us = int((step.answered_at - step.sent_at) * 1e6) if step.answered_at else -1
+        self._unheard = 0 if n or (answer and offer.beta == SILENT) else self._unheard + 1
+
+        acted = n, self._level, step.u or (), answer.z if answer else self._unknown_z
+        times = step.actuator_delay, first_us, compute_us, step.latency_us
         heard = answer is not None or offer.beta == LOST
-        head = (offer.k, offer.beta, n, self._level, step.x, step.u or (), offer.y)
-        self._keep(Step(*head, first_us, compute_us, latency_us, step.late, heard))
+        self._keep(Step(*step.sensed, *acted, *times, step.late, heard))
 
 
 def _order(answer: Answer) -> tuple[int, bool]:

@@ -15,7 +15,8 @@ from ..ground.errors import AnytimeError, ModelError, TargetError
 from ..loop import luck
 from ..loop.arithmetic import Arithmetic
 from ..loop.controller import Answer, Offer
-from ..scenario.parts import Load, Scenario
+from ..model.model import Vector
+from ..scenario.parts import Load, Scenario, Tasks
 from .connection import Connection, Refusal, Silence
 from .faults import Saboteur
 from .handshake import PATIENCE_S, greet
@@ -26,7 +27,9 @@ log = logging.getLogger(__name__)
 
 _STEP_PATIENCE_S = 5.0
 _STEP_HEAD = Struct(wire.STEP_HEAD)
-_ANSWER_FIELDS = 8
+_CHANGE = Struct(wire.CHANGE)
+_ANSWER_FIELDS = 6
+_MOST_MISSED = 65535
 
 
 class RemoteController:
@@ -34,26 +37,26 @@ class RemoteController:
         """Greet the target. `slowdown` is how much slower than real time it may run."""
         self.connection = Connection(port)
         self._scenario = scenario
-        self._timed = isinstance(scenario.processor, Load)
-        self._busy_s = 2 * scenario.period * slowdown if self._timed else 0.0
+        self._busy_s = 2 * scenario.period * slowdown if scenario.timed else 0.0
         began = perf_counter()
         self.target = greet(self.connection, PATIENCE_S * slowdown**0.25)
         # A target that was slow to greet, such as an emulator behind --port, is slow throughout.
         slack_s = min(3 * (perf_counter() - began), 15.0) + self._busy_s
         self.patience_s = scenario.link.timeout or _STEP_PATIENCE_S * slowdown**0.25 + slack_s
         self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
-        model, code = scenario.plant.model, self.arithmetic.code
-        self._sample = Struct(wire.sample_format(model.states, code))
-        self._answer = Struct(wire.answer_format(model.inputs, code))
+        law, code = scenario.law, self.arithmetic.code
+        self._u_ends = _ANSWER_FIELDS + law.model.inputs
+        self._sample = Struct(wire.numbers_format(law.outputs + law.targets, code))
+        self._answer = Struct(wire.answer_format(law.model.inputs + law.estimates, code))
         self._counters: dict[str, int] = {}
 
-    def configure(self, *, realtime: bool) -> None:
+    def configure(self, *, realtime: bool, idle: bool = True) -> None:
+        """Without `idle` the controller computes nothing ahead, which `adopt` needs."""
         scenario = self._scenario
         timing = None
-        if isinstance(scenario.processor, Load):
-            times = (scenario.period, scenario.processor.deadline)
-            timing = [*(round(seconds * 1e6) for seconds in times), realtime]
-        settings = self.arithmetic.settings | {"timing": timing}
+        if scenario.timed and isinstance(scenario.processor, Load | Tasks):
+            timing = [round(s * 1e6) for s in (scenario.period, scenario.processor.deadline)]
+        settings = self.arithmetic.settings | {"timing": timing, "realtime": realtime, "idle": idle}
         if self.arithmetic.fixed and not self.target["viper"]:
             log.warning("this target has no native emitter, so fixed point runs as bytecode")
         if realtime:
@@ -70,18 +73,26 @@ class RemoteController:
                 Saboteur(share, kinds, random, endless=10_000),
             )
 
-    def request(self, offer: Offer) -> bytes:
-        k, beta, y, granted, burst_at_us, burst_us = offer
+    def request(self, offer: Offer, missed: int = 0) -> bytes:
+        """`missed` counts the steps just before this one that have had no final answer."""
+        k, beta, y, granted, r, age, bursts_us = offer
         delivered = beta == DELIVERED  # otherwise the sample stays here, and so does the grant
-        message = _STEP_HEAD.pack(wire.STEP, k, beta, granted if delivered else 0)
-        if self._timed:
-            message += pack(wire.BURST, burst_at_us, burst_us)
-        return message + self._sample.pack(*self.arithmetic.encode(y)) if delivered else message
+        missed, bursts = min(missed, _MOST_MISSED), len(bursts_us) // 2
+        message = _STEP_HEAD.pack(wire.STEP, k, beta, age, granted * delivered, missed, bursts)
+        if delivered:
+            message += self._sample.pack(*self.arithmetic.encode(y), *r)
+        return message + pack(wire.bursts_format(bursts), *bursts_us) if bursts else message
 
     def answer(self, reply: bytes) -> Answer:
         fields = self._answer.unpack_from(reply)
-        u = self.arithmetic.decode(fields[_ANSWER_FIELDS:])
-        return Answer._make((*fields[:_ANSWER_FIELDS], u))
+        u, z = self.arithmetic.decode(fields[_ANSWER_FIELDS : self._u_ends]), fields[self._u_ends :]
+        changes = tuple(_CHANGE.iter_unpack(reply[self._answer.size : -4]))
+        return Answer._make((*fields[:_ANSWER_FIELDS], u, z, changes))
+
+    def adopt(self, u: Vector, z: Vector) -> None:
+        """Have the controller go on as if these had been its last step's."""
+        numbers = pack(wire.numbers_format(len(u) + len(z), self.arithmetic.code), *u, *z)
+        self._ask(wire.ADOPT, numbers, "while replaying")
 
     def step(self, offer: Offer, meanwhile: Callable[[], None] | None = None) -> tuple[Answer, int]:
         """Run one period in lockstep. Also gives the microseconds until u(k) arrived."""
@@ -165,7 +176,7 @@ class RemoteController:
         lines = re.findall(r'File "model", line (\d+)', traceback)
         cause = traceback.strip().splitlines()[-1].strip()
         hint = "; a model may only use what MicroPython has" if "ImportError" in cause else ""
-        model, problem = self._scenario.plant.model, f"{cause} (on the target, {when}){hint}"
+        model, problem = self._scenario.on_board, f"{cause} (on the target, {when}){hint}"
         if lines:
             return ModelError(f"{model.file}, line {lines[-1]}: {problem}")
         return model.bad_result(problem)

@@ -1,5 +1,11 @@
 """How the controller holds its numbers, and what that means for the source and the wire."""
 
+from struct import pack
+from typing import Any
+
+from anytime.wire import numbers_format
+
+from ..ground.errors import InputError
 from ..model.fixed import FixedPoint
 from ..model.model import Vector
 from ..scenario.parts import Scenario
@@ -7,18 +13,19 @@ from ..scenario.parts import Scenario
 
 class Arithmetic:
     def __init__(self, scenario: Scenario, precision: str, viper: bool) -> None:
-        model, ranges = scenario.plant.model, scenario.controller.range
+        model, ranges = scenario.on_board, scenario.controller.range
         self.fixed = FixedPoint(model.linear, ranges) if model.linear and ranges else None
         self.precision = "fixed" if self.fixed else precision
         self.code = {"fixed": "i", "single": "f", "double": "d"}[self.precision]
         self.source = self.fixed.kernel_source(viper=viper) if self.fixed else model.source
         self.viper = viper
-        self.settings = {
+        self.settings: dict[str, Any] = {
             "algorithm": scenario.controller.algorithm,
             "size": scenario.controller.size,
             "states": model.states,
             "inputs": model.inputs,
             "code": self.code,
+            "loop": self._loop(scenario) if scenario.supervised else None,
         }
         self.saturated_samples = 0
 
@@ -30,3 +37,24 @@ class Arithmetic:
 
     def decode(self, u: Vector) -> Vector:
         return self.fixed.decode(u) if self.fixed else u
+
+    def _loop(self, scenario: Scenario) -> dict[str, Any]:
+        """The settings of the parts round A1."""
+        law = scenario.law
+        return {
+            "outputs": law.outputs,
+            "targets": law.targets,
+            "estimates": law.estimates,
+            "delay": scenario.longest_delay,
+            "timeout": scenario.controller.timeout,
+            "z0": self._exactly("observer.z0", law.z0),
+            "r": self._exactly("setpoint[0].value", scenario.first_setpoint),
+            "safe": self._exactly("controller.safe", scenario.controller.safe),
+        }
+
+    def _exactly(self, key: str, values: Vector) -> str:
+        """As bytes, since a board does not read a decimal to its nearest float."""
+        try:
+            return pack(numbers_format(len(values), self.code), *values).hex()
+        except OverflowError:
+            raise InputError(f"{key} is too large for the target's single precision") from None

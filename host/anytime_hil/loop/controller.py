@@ -8,14 +8,15 @@ from .arithmetic import Arithmetic
 
 
 class Offer(NamedTuple):
-    """What a period holds for the controller. It may look at `y` only when beta is 1."""
+    """What a period holds for the controller. It may look at `y` and `r` only when beta is 1."""
 
     k: int
     beta: int
     y: Vector
     granted: int
-    burst_at_us: int = 0
-    burst_us: int = 0
+    r: Vector = ()  # the set point that came with y
+    age: int = 0  # periods since the message was sent
+    bursts_us: tuple[int, ...] = ()  # in a timed run, when each starts and ends
 
 
 class Answer(NamedTuple):
@@ -25,9 +26,9 @@ class Answer(NamedTuple):
     level: int
     first_us: int
     compute_us: int
-    changed_k: int
-    changed_n: int
     u: Vector
+    z: Vector = ()  # as the last used sample left it, if the controller keeps one
+    changes: tuple[tuple[int, int], ...] = ()  # k and N of steps whose own answer was missed
 
 
 class Controller(Protocol):

@@ -15,24 +15,29 @@ from .controller import Answer, Offer
 class LocalController:
     def __init__(self, scenario: Scenario) -> None:
         self.arithmetic = Arithmetic(scenario, "double", viper=False)
-        self._model = scenario.plant.model
+        self._model = scenario.on_board
         kernel = self.arithmetic.fixed and run_source(self.arithmetic.source, "kernel.py", {})
         names = kernel or self._model.load()
         self._controller: Any = make_controller(self.arithmetic.settings, names)
+        self._supervised, self._keeps_z = scenario.supervised, scenario.law.remembers
 
     def step(self, offer: Offer, meanwhile: Callable[[], None]) -> tuple[Answer, int]:
         meanwhile()
         controller = self._controller
-        sample = self.arithmetic.encode(offer.y) if offer.beta == DELIVERED else ()
+        k, beta, y, granted, r, age, _ = offer
         try:
-            controller.begin(offer.beta, sample)
-            while controller.n < offer.granted and controller.iterate():
+            if self._supervised:
+                controller.begin(beta, y, r, age)
+            else:
+                controller.begin(beta, self.arithmetic.encode(y) if beta == DELIVERED else ())
+            while controller.n < granted and controller.iterate():
                 pass
             u = self.arithmetic.decode(tuple(map(float, controller.output())))
+            z = tuple(map(float, controller.observer.z)) if self._keeps_z else ()
         except FAILURES as error:
             self._model.raise_unless_blow_up(error)
             raise OverflowError from error
-        return Answer(0, offer.k, controller.n, controller.level(), 0, 0, 0, 0, u), 0
+        return Answer(0, k, controller.n, controller.level(), 0, 0, u, z), 0
 
     def finish(self) -> dict[str, int]:
         return {"overflows": self._controller.overflows() if self.arithmetic.fixed else 0}

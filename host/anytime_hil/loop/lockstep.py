@@ -22,12 +22,12 @@ def run_lockstep(
 
     try:
         while world.k < steps and not world.diverged:
-            offer = world.offer()
-            answer, latency_us = controller.step(offer, keep_finished)
-            _, k, n, level, first_us, compute_us, _, _, u = answer
+            answer, latency_us = controller.step(world.offer(), keep_finished)
+            _, _, n, level, first_us, compute_us, u, z, _ = answer
+            delay = world.actuator.delay(first_us) if world.actuator else 0.0
             finished.append(
-                Step(k, offer.beta, n, level, world.x, u, offer.y, first_us, compute_us, latency_us)
+                Step(*world.sensed, n, level, u, z, delay, first_us, compute_us, latency_us)
             )
-            world.advance(u)
+            world.advance(u, delay)
     finally:
         keep_finished()

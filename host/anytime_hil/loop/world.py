@@ -1,53 +1,72 @@
 """The side of the loop that is always on the host: plant, sensor, channel and processor's luck."""
 
-from collections.abc import Iterator
-from math import hypot, inf, isnan
+from math import dist, hypot, inf, isnan
 from operator import add
 
 from anytime import SILENT
 
-from ..ground.errors import InputError
 from ..model.model import FAILURES, Vector
-from ..scenario.load import beyond_the_paper
-from ..scenario.parts import Load, Scenario, Tasks
-from . import luck
+from ..scenario.parts import Scenario
+from .actuator import Actuator
 from .controller import Offer
+from .draws import Draws, seeded
+from .network import Message, Network
+from .step import Sensed
 
 
 class World:
-    def __init__(self, scenario: Scenario) -> None:
-        for key in beyond_the_paper(scenario.settings):
-            raise InputError(f"a loop with {key} cannot be run yet")
-        plant, seed = scenario.plant, scenario.seed
-        self._plant = plant
-        self._f = plant.actual.load()["f"]
-        self._threshold = scenario.sensor.threshold
-        self._noise = luck.gaussian(plant.noise, luck.stream(seed, luck.NOISE))
-        self._errors = None
-        if any(scenario.sensor.noise):
-            self._errors = luck.gaussian(scenario.sensor.noise, luck.stream(seed, luck.MEASUREMENT))
-        self._deliveries = luck.values(scenario.channel, luck.stream(seed, luck.CHANNEL))
-        self._processor = processor_luck(scenario)
+    """`x`, `r`, `threshold` and each of the `draws` may be changed between two steps."""
+
+    sensed: Sensed  # at the latest offer
+
+    def __init__(self, scenario: Scenario, draws: Draws | None = None) -> None:
+        self.draws = draws or seeded(scenario)
         self.k = 0
-        self.x: Vector = plant.x0 or tuple(
-            luck.stream(seed, luck.START).standard_normal(plant.model.states).tolist()
-        )
+        self.x = self.draws.x0
+        self.r: Vector = (0.0,) * scenario.law.targets
+        self.threshold = scenario.sensor.threshold
         self.diverged = False
         self.latest: Offer | None = None
+        self.actuator = Actuator(scenario) if scenario.actuator_delay else None
+        self._plant = scenario.plant
+        self._f = scenario.plant.actual.load()["f"]
+        self._sensor = scenario.models.sensor
+        self._measure = self._sensor.load()["measure"] if "observer" in scenario.settings else None
+        self._setpoints = {setpoint.at: setpoint.value for setpoint in scenario.setpoints}
+        self._network = Network()
 
     def offer(self) -> Offer:
         """Measure the state, and draw what channel and processor do at this step."""
-        y = tuple(map(add, self.x, next(self._errors))) if self._errors else self.x
-        delivered = next(self._deliveries)
-        beta = delivered if hypot(*y) >= self._threshold else SILENT
-        self.latest = Offer(self.k, beta, y, *next(self._processor))
+        k, x, draws = self.k, self.x, self.draws
+        exact = self._measured() if self._measure else x
+        y = tuple(map(add, exact, next(draws.errors))) if draws.errors else exact
+        if r := self.r:
+            self.r = r = self._setpoints.get(k, r)
+            error, seen = dist(exact, r), dist(y, r)
+        else:
+            error = hypot(*x)
+            seen = error if y is x else hypot(*y)
+        delivered = next(draws.deliveries)
+        beta = sent = delivered if seen >= self.threshold else SILENT
+
+        sample, target, delay, age = y, r, 0, 0
+        if draws.delays:
+            delay = next(draws.delays)
+            step, beta, sample, target = self._network.carry(Message(k, sent, y, r), delay)
+            age = k - step
+        bursts_us = next(draws.bursts_us) if draws.bursts_us else ()
+        self.sensed = k, beta, age, x, y, r, error, sent, delay
+        self.latest = Offer(k, beta, sample, draws.grants(age), target, age, bursts_us)
         return self.latest
 
-    def advance(self, u: Vector) -> None:
+    def advance(self, u: Vector, actuator_delay: float = 0.0) -> None:
         x: Vector
-        noise = next(self._noise)
+        noise = next(self.draws.noise)
         try:
-            x = self._f(self.x, u)
+            if self.actuator:
+                x = self.actuator.move(self.x, u, actuator_delay)
+            else:
+                x = self._f(self.x, u)
             if len(x) != len(noise):
                 problem = f"f returned {len(x)} values, expected {len(noise)}"
                 raise self._plant.actual.bad_result(f"at step {self.k}, {problem}")
@@ -65,13 +84,17 @@ class World:
         self.x, self.diverged = x, diverged
         self.k += 1
 
-
-def processor_luck(scenario: Scenario) -> Iterator[tuple[int, ...]]:
-    """For each step, the last fields of an Offer."""
-    random = luck.stream(scenario.seed, luck.PROCESSOR)
-    size = scenario.controller.size
-    if isinstance(scenario.processor, Load):
-        bursts = luck.bursts(scenario.processor, round(scenario.period * 1e6), random)
-        return ((0, *burst) for burst in bursts)
-    assert not isinstance(scenario.processor, Tasks)
-    return ((min(granted, size),) for granted in luck.values(scenario.processor, random))
+    def _measured(self) -> Vector:
+        assert self._measure
+        try:
+            y = tuple(map(float, self._measure(self.x)))
+        except FAILURES as error:
+            self._sensor.raise_unless_blow_up(error)
+            raise OverflowError from error
+        if len(y) != (outputs := self._sensor.signatures["measure"][1]):
+            problem = f"measure returned {len(y)} values, expected {outputs}"
+            raise self._sensor.bad_result(f"at step {self.k}, {problem}")
+        self._sensor.refuse_nan("measure", y, self.x)
+        if not hypot(*y) < inf:
+            raise OverflowError
+        return y

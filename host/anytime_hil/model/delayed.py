@@ -1,10 +1,20 @@
 """A continuous-time plant whose input changes part of the way through the period."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
 import numpy as np
 
 from . import adapters
 from .linear import linear_model, zero_order_hold
-from .model import Linear, Matrix, Model
+from .model import Linear, Matrix, Model, Vector
+
+# dx/dt with time in units of its last input, so that one compiled step serves every duration.
+_TIME_SCALED = """
+_flow = f
+def f(x, u): return [u[-1] * value for value in _flow(x, u[:-1])]
+"""
 
 
 def delayed(rate: Model, substeps: int, period: float, delay: float) -> Model:
@@ -17,6 +27,22 @@ def delayed(rate: Model, substeps: int, period: float, delay: float) -> Model:
     source = adapters.sampled(source + "_before, f = f, _flow\n", period - delay, substeps)
     source += f"_after = f\ndef f(x, u): return _after(_before(x, u[:{m}]), u[{m}:])\n"
     return Model(rate.file, source, n, 2 * m, defines={"f": (n, 2 * m, n)}, modules=rate.modules)
+
+
+def delayed_by_any(
+    rate: Model, substeps: int, period: float
+) -> Callable[[Vector, Vector, float], Vector]:
+    """The same as f(x, v, delay), for a delay that changes from step to step."""
+    if linear := rate.linear:
+
+        @lru_cache(maxsize=1024)
+        def matrix(delay: float) -> Matrix:
+            return np.hstack(delayed_matrices(linear, period, delay))
+
+        return lambda x, v, delay: (matrix(delay) @ (*x, *v)).tolist()
+    source, m = adapters.sampled(rate.source + _TIME_SCALED, 1.0, substeps), rate.inputs
+    f = replace(rate, source=source).load()["f"]
+    return lambda x, v, delay: f(f(x, (*v[:m], delay)), (*v[m:], period - delay))
 
 
 def delayed_matrices(rate: Linear, period: float, delay: float) -> tuple[Matrix, Matrix]:

@@ -51,6 +51,11 @@ class Law:
         """The length of r in w: `outputs` with a set point, and otherwise 0."""
         return self.model.states - len(self.z0)
 
+    @property
+    def estimates(self) -> int:
+        """The length of z, if there is more to it than the last sample."""
+        return len(self.z0) if self.remembers else 0
+
     def to_json(self) -> dict[str, Any]:
         return vars(self) | {
             "model": self.model.to_json(),

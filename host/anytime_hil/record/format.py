@@ -1,23 +1,59 @@
-"""The names and columns of a recorded run."""
+"""The names and columns of a recorded run, and how an older format becomes this one."""
+
+from typing import Any
+
+import numpy as np
+
+from ..model.linear import numbered
 
 FORMAT = 2
 RUN_FILE = "run.json"
 STEPS_FILE = "steps.csv"
+SCRIPT_FILE = "luck.csv"
 REPORT_FILE = "report.html"
 
+VECTORS = ("x", "u", "y", "r", "z")  # each has the columns x1, x2, ...
+_REALS = (*VECTORS, "error", "actuator_delay")
+_FIELDS = {"N": "n", "lambda": "level"}
 
-def column_names(
-    states: int, inputs: int, *, measured: bool, on_target: bool, realtime: bool
-) -> list[str]:
-    names = ["k", "beta", "N", "lambda", *_numbered("x", states), *_numbered("u", inputs)]
-    if measured:
-        names += _numbered("y", states)
-    if on_target:
+
+def migrated(description: dict[str, Any]) -> dict[str, Any]:
+    """A run.json of any format as this one. Its steps.csv needs no change."""
+    if description["format"] == 1:  # the paper's loop alone, whose law Models.from_json supplies
+        return {"logs": {}} | description | {"format": 2, "scripted": False}
+    return description
+
+
+def column_names(description: dict[str, Any]) -> list[str]:
+    settings, actual = description["scenario"], description["actual"] or description["model"]
+    outputs, estimates = actual["states"], 0
+    if observed := "observer" in settings:
+        law = description["law"]
+        outputs = law["model"]["defines"]["observe"][1]
+        estimates = len(law["z0"]) if law["remembers"] else 0
+
+    names = ["k", "beta", "N", "lambda", *numbered("x", actual["states"])]
+    names += numbered("u", description["model"]["inputs"])
+    if observed or description["scripted"] or np.any(settings["sensor"].get("noise", 0)):
+        names += numbered("y", outputs)
+    if "setpoint" in settings:
+        names += [*numbered("r", outputs), "error"]
+    names += numbered("z", estimates)
+    if settings["channel"].get("delay"):
+        names += ["sent", "delay", "age"]
+    if settings.get("actuator", {}).get("delay"):
+        names += ["actuator_delay"]
+    if description["target"] is not None:
         names += ["first_us", "compute_us", "latency_us"]
-    if realtime:
+    if description["realtime"]:
         names += ["late", "heard"]
     return names
 
 
-def _numbered(letter: str, count: int) -> list[str]:
-    return [f"{letter}{i + 1}" for i in range(count)]
+def field_of(column: str) -> str:
+    """The field of a Step that a column holds, or holds a part of."""
+    return _FIELDS.get(column, column.rstrip("0123456789"))
+
+
+def is_whole(column: str) -> bool:
+    return field_of(column) not in _REALS

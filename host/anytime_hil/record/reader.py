@@ -21,12 +21,13 @@ from ..scenario.load import assemble
 from ..scenario.logs import Reading
 from ..scenario.models import Models
 from ..scenario.schema import Table, check_table, with_defaults
-from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names
+from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names, field_of, is_whole, migrated
+from .rows import parse, steps_in
 
 _MAX_RUN_FILE_BYTES = 64 << 20
 _CHUNK_ROWS = 5000
 _DESCRIPTION_KEYS = {"name", "status", "summary", "realtime", "started", "version", "error"}
-_DESCRIPTION_KEYS |= {"target", "actual", "sampled"}
+_DESCRIPTION_KEYS |= {"target", "actual", "sampled", "scripted"}
 _SUMMARY_KEYS = {"steps", "diverged", "cost", "peak", "utilization", "samples", "inputs", "p"}
 _TARGET_KEYS = {"target", "timing", "late", "late_by"}
 
@@ -62,7 +63,7 @@ class Record:
             return dict(self._description["summary"])
         from .summary import Tally
 
-        tally = Tally(self.settings["controller"]["buffer"])
+        tally = Tally(scenario_of(self))
         for step in read_steps(self):
             tally.add(step)
         return tally.summary(self._description)
@@ -73,7 +74,7 @@ class Record:
 
     @property
     def cost(self) -> float:
-        """J: the mean of |x(k)|^2 over the recorded steps."""
+        """J: the mean of |x(k)|^2, or with a set point of |measure(x(k)) - r(k)|^2."""
         return float("nan") if self.summary["cost"] is None else float(self.summary["cost"])
 
     @property
@@ -87,12 +88,11 @@ class Record:
 
     @property
     def x(self) -> Matrix:
-        return self._table[:, 4 : 4 + model_of(self).states]
+        return self._vector("x")
 
     @property
     def u(self) -> Matrix:
-        model = model_of(self)
-        return self._table[:, 4 + model.states : 4 + model.states + model.inputs]
+        return self._vector("u")
 
     def column(self, name: str) -> NDArray[Any]:
         """A column of steps.csv, such as "beta", "N" or "lambda"."""
@@ -100,7 +100,11 @@ class Record:
         if name not in names:
             raise KeyError(f"{name!r} is not among the columns {', '.join(names)}")
         values = self._table[:, names.index(name)]
-        return values if name[0] in "xuy" else values.astype(np.int64)
+        return values.astype(np.int64) if is_whole(name) else values
+
+    def _vector(self, letter: str) -> Matrix:
+        at = [i for i, name in enumerate(columns_of(self)) if field_of(name) == letter]
+        return self._table[:, at[0] : at[-1] + 1]
 
     @cached_property
     def _table(self) -> Matrix:
@@ -125,12 +129,13 @@ def load_record(directory: Record | str | os.PathLike[str]) -> Record:
                 f"has format {description['format']}, and this release reads up to {FORMAT}; "
                 "upgrade anytime-hil"
             )
+        description = migrated(description)
         description["scenario"] = with_defaults(check_table(description["scenario"]))
         record = Record(folder, description)
         _check_shape(record)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except (ValueError, LookupError, TypeError, RecursionError) as error:
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from None
     return record
 
@@ -167,7 +172,7 @@ def actual_of(record: Record) -> Model:
 
 def logs_of(record: Record) -> dict[str, Reading]:
     """How the run's logs were read. A record of format 1 does not say."""
-    return {key: Reading(**kept) for key, kept in dict(record._description.get("logs", {})).items()}
+    return {key: Reading(**kept) for key, kept in dict(record._description["logs"]).items()}
 
 
 def scenario_of(record: Record, settings: Table | None = None) -> Scenario:
@@ -179,14 +184,7 @@ def scenario_of(record: Record, settings: Table | None = None) -> Scenario:
 
 
 def columns_of(record: Record) -> list[str]:
-    description = record._description
-    return column_names(
-        description["model"]["states"],
-        description["model"]["inputs"],
-        measured=bool(np.any(description["scenario"]["sensor"].get("noise", 0))),
-        on_target=description["target"] is not None,
-        realtime=description["realtime"],
-    )
+    return column_names(record._description)
 
 
 def read_chunks(record: Record) -> Iterator[Matrix]:
@@ -203,7 +201,7 @@ def read_chunks(record: Record) -> Iterator[Matrix]:
                 if not lines[-1].endswith("\n") and record.status == "unfinished":
                     lines.pop()  # the host died in the middle of this line
                 if lines := [line for line in lines if not line.isspace()]:
-                    yield _parse(lines, row, len(names), path)
+                    yield parse(lines, row, names, path)
                     row += len(lines)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -212,38 +210,7 @@ def read_chunks(record: Record) -> Iterator[Matrix]:
         raise InputError(f"{path} has {row:,} steps, but {RUN_FILE} says {summary['steps']:,}")
 
 
-def _parse(lines: list[str], first_row: int, width: int, path: Path) -> Matrix:
-    try:
-        chunk = np.loadtxt(lines, delimiter=",", ndmin=2, usecols=range(width), comments=None)
-    except ValueError:
-        bad = next((i for i, line in enumerate(lines) if not _is_row(line, width)), 0)
-        raise InputError(f"{path}, line {first_row + bad + 2}: expected {width} numbers") from None
-    counts = chunk[:, 1:4]
-    fine = (counts >= 0) & (counts <= (2, 65535, 65535)) & (counts == np.floor(counts))
-    wrong = ~fine.all(axis=1) | (chunk[:, 0] != np.arange(first_row, first_row + len(chunk)))
-    if wrong.any():
-        line = first_row + int(wrong.argmax()) + 2
-        raise InputError(f"{path}, line {line}: k, beta, N or lambda is out of order or range")
-    return chunk
-
-
-def _is_row(line: str, width: int) -> bool:
-    try:
-        return len([float(cell) for cell in line.split(",")]) >= width
-    except ValueError:
-        return False
-
-
 def read_steps(record: Record) -> Iterator[Step]:
     names = columns_of(record)
-    model = model_of(record)
-    x_end = 4 + model.states
-    u_end = x_end + model.inputs
-    y_end = u_end + (model.states if "y1" in names else 0)
     for chunk in read_chunks(record):
-        for row in chunk.tolist():
-            x = tuple(row[4:x_end])
-            k, beta, n, level = map(int, row[:4])
-            timing: list[Any] = [int(value) for value in row[y_end:]]
-            y = tuple(row[u_end:y_end]) or x
-            yield Step(k, beta, n, level, x, tuple(row[x_end:u_end]), y, *timing)
+        yield from steps_in(chunk, names)

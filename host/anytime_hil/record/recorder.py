@@ -15,11 +15,14 @@ from anytime import __version__
 from ..ground.drafts import write_whole
 from ..ground.errors import InputError
 from ..ground.files import claim_directory
+from ..loop.script import Script
 from ..loop.step import Step
 from ..scenario import Scenario
 from ..scenario.logs import logs_to_json
-from .format import FORMAT, REPORT_FILE, RUN_FILE, STEPS_FILE, column_names
+from .format import FORMAT, REPORT_FILE, RUN_FILE, SCRIPT_FILE, STEPS_FILE, column_names
 from .reader import Record
+from .rows import row_template
+from .script_file import write_script
 from .summary import Tally
 
 RECORD_FILES = [RUN_FILE, STEPS_FILE, REPORT_FILE]
@@ -30,9 +33,13 @@ class Recorder:
     """Records into `out`, or into a temporary folder that lasts as long as the Record does."""
 
     def __init__(
-        self, scenario: Scenario, out: Path | None, target: dict[str, Any] | None, realtime: bool
+        self,
+        scenario: Scenario,
+        out: Path | None,
+        target: dict[str, Any] | None,
+        realtime: bool,
+        script: Script | None = None,
     ) -> None:
-        plant = scenario.plant
         self._description: dict[str, Any] = {
             "format": FORMAT,
             "version": __version__,
@@ -41,6 +48,7 @@ class Recorder:
             "status": "unfinished",
             "error": None,
             "realtime": realtime,
+            "scripted": script is not None,
             "summary": None,
             "target": target,
             "scenario": scenario.settings,
@@ -53,20 +61,14 @@ class Recorder:
         if out is None:
             weakref.finalize(self.record, shutil.rmtree, directory, ignore_errors=True)
 
-        self._measured = any(scenario.sensor.noise)
-        names = column_names(
-            plant.model.states,
-            plant.model.inputs,
-            measured=self._measured,
-            on_target=target is not None,
-            realtime=realtime,
-        )
-        self._row = ",".join("%r" if name[0] in "xuy" else "%d" for name in names) + "\n"
-        self._timing_columns = 5 if realtime else 0 if target is None else 3
-        self._tally = Tally(scenario.controller.buffer)
+        names = column_names(self._description)
+        self._row = row_template(names).format
+        self._tally = Tally(scenario)
         self._next_flush = 0.0
-        claim_directory(directory, RECORD_FILES)
+        claim_directory(directory, RECORD_FILES + [SCRIPT_FILE] * bool(script))
         try:
+            if script:
+                write_script(script, directory / SCRIPT_FILE)
             self._begin(directory / STEPS_FILE, names)
         except OSError as error:
             raise InputError(f"cannot write to {directory}: {error.strerror}") from None
@@ -88,9 +90,7 @@ class Recorder:
         return self._tally.steps
 
     def add(self, step: Step) -> None:
-        measured = step.y if self._measured else ()
-        timing = step[7 : 7 + self._timing_columns]
-        self._file.write(self._row % (*step[:4], *step.x, *step.u, *measured, *timing))
+        self._file.write(self._row(*step))
         self._tally.add(step)
         if (now := time.monotonic()) > self._next_flush:
             self._next_flush = now + _FLUSH_EVERY_S

@@ -1,34 +1,46 @@
 """Sums up a run as it goes, in memory that does not grow with it."""
 
-import math
+from collections import deque
 from typing import Any
 
 from anytime import DELIVERED, SILENT
 
 from ..ground.spread import Spread
 from ..loop.step import LATE_HOST, LATE_TARGET, Step
+from ..scenario import Scenario
 
 
 class Tally:
-    def __init__(self, buffer: int) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self.steps = 0
         self._squares = 0.0
         self._peak = 0.0
-        self._betas = [0, 0, 0]
-        self._iterations = [0] * (buffer + 1)
+        self._fates = [0, 0, 0]
+        self._iterations = [0] * (scenario.controller.buffer + 1)
         self._fresh = self._buffered = 0
         self._late = [0, 0, 0]
         self._unanswered = 0
         self._first, self._compute, self._latency = Spread(), Spread(), Spread()
+        self._tracks = bool(scenario.setpoints)
+        self._supervised = scenario.supervised
+        self._timeout = scenario.controller.timeout
+        self._timeouts = self._unheard = 0
+        self._ages = Spread() if scenario.delay else None
+        self._under_way: deque[int] = deque()  # the steps of samples that got through
+        self._overtaken = 0
 
     def add(self, step: Step) -> None:
-        _, beta, n, level, x, _, _, first_us, compute_us, latency_us, late, heard = step
+        _, beta, _, _, _, _, error, sent, _, n, level, _, _, _, _, _, latency_us, late, heard = step
         self.steps += 1
-        size = math.hypot(*x)
-        self._squares += size * size
-        if size > self._peak:
-            self._peak = size
-        self._betas[beta] += 1
+        self._squares += error * error
+        if error > self._peak:
+            self._peak = error
+        self._fates[sent] += 1
+        if self._ages:
+            self._follow_messages(step, self._ages)
+        if self._timeout:
+            self._timeouts += self._unheard == self._timeout
+            self._unheard = 0 if n or (beta == SILENT and heard) else self._unheard + 1
         if late:
             self._late[late] += 1
         elif n:
@@ -41,8 +53,16 @@ class Tally:
         self._latency.add(latency_us)
         if beta == DELIVERED and heard:
             self._iterations[min(n, len(self._iterations) - 1)] += 1
-            self._first.add(first_us)
-            self._compute.add(compute_us)
+            self._first.add(step.first_us)
+            self._compute.add(step.compute_us)
+
+    def _follow_messages(self, step: Step, ages: Spread) -> None:
+        if step.sent == DELIVERED:
+            self._under_way.append(step.k)
+        if step.beta == DELIVERED:
+            ages.add(step.age)
+        while step.beta and self._under_way and self._under_way[0] <= step.k - step.age:
+            self._overtaken += self._under_way.popleft() < step.k - step.age
 
     def summary(self, description: dict[str, Any]) -> dict[str, Any]:
         """The part of the summary that follows from the steps, under run.json's `description`."""
@@ -54,16 +74,22 @@ class Tally:
             "diverged": description["status"] == "diverged",
             "cost": self._squares / steps if steps else None,
             "peak": self._peak,
-            "utilization": 100 * (steps - self._betas[SILENT]) / steps if steps else None,
-            "samples": dict(zip(("lost", "delivered", "silent"), self._betas, strict=True)),
+            "utilization": 100 * (steps - self._fates[SILENT]) / steps if steps else None,
+            "samples": dict(zip(("lost", "delivered", "silent"), self._fates, strict=True)),
             "inputs": {
                 "fresh": self._fresh,
                 "buffered": self._buffered,
                 "zero": steps - self._fresh - self._buffered - late,
             },
             "p": [count / samples for count in self._iterations] if samples else None,
-            "logs": description.get("logs", {}),
+            "logs": description["logs"],
         }
+        if self._supervised:
+            summary |= {"setpoint": self._tracks, "timeouts": self._timeouts}
+        if self._ages:
+            summary["samples"]["delivered"] -= self._overtaken
+            summary["samples"]["overtaken"] = self._overtaken
+            summary["age"] = self._ages.summary()
         if description["target"] is not None:
             summary |= {
                 "target": description["target"],

@@ -166,6 +166,12 @@ class Scenario:
     def law(self) -> Law:
         return self.models.law
 
+    @property
+    def first_setpoint(self) -> tuple[float, ...]:
+        """r(0), which is empty without a set point."""
+        at_start = [each.value for each in self.setpoints[:1] if each.at == 0]
+        return at_start[0] if at_start else (0.0,) * self.law.targets
+
     @cached_property
     def longest_delay(self) -> int:
         if isinstance(self.delay, Independent):

@@ -7,6 +7,7 @@ from ..scenario.logs import Reading
 
 Line = tuple[str, str]  # label, text
 ALGORITHMS = {"a1": "A1", "baseline": "baseline", "hold": "hold"}
+_SIZEABLE = 0.1  # of the period
 
 
 def outcome(record: Record) -> tuple[bool, str]:
@@ -36,18 +37,54 @@ def setup(record: Record) -> str:
     return f"{rule}, on {where or target['machine'] or target['platform']}{pace}"
 
 
+def measured_from(summary: dict[str, Any]) -> str:
+    """What the cost and the peak are of."""
+    return "|y − r|" if summary.get("setpoint") else "|x|"
+
+
+def idle_input(summary: dict[str, Any]) -> str:
+    """What the input is when the buffer is empty."""
+    return "at rest" if "setpoint" in summary else "zero"
+
+
+def ignored_delay(record: Record) -> str | None:
+    """A warning, if inputs took a sizeable part of the period longer than the plant was told."""
+    timing, period = record.summary.get("timing", {}), record.settings["period"]
+    stated = record.settings.get("actuator", {}).get("delay", 0.0)
+    spread = timing.get("latency_us" if "jitter_us" in timing else "first_us")
+    if not spread or stated == "measured" or spread["median"] / 1e6 - stated < _SIZEABLE * period:
+        return None
+    return (
+        f"inputs took a median of {duration(spread['median'])}, which is "
+        f"{spread['median'] / 1e4 / period:.0f}% of the period, but the plant got them "
+        f"{f'after {duration(stated * 1e6)}' if stated else 'at once'}. For a plant in continuous "
+        'time, actuator.delay = "measured" simulates that'
+    )
+
+
 def result_lines(summary: dict[str, Any]) -> list[Line]:
     if not summary["steps"]:
         return []
+    size, inputs = measured_from(summary), summary["inputs"]
+    fates = [
+        name for name in ("delivered", "overtaken", "lost", "silent") if name in summary["samples"]
+    ]
     lines = [
         (
             "cost J",
-            f"{summary['cost']:.5g}   (mean |x|²; the largest |x| was {summary['peak']:.4g})",
+            f"{summary['cost']:.5g}   (mean {size}²; the largest {size} was {summary['peak']:.4g})",
         ),
         ("utilization", f"{summary['utilization']:.1f}% of steps used the channel"),
-        ("samples", _counts(summary["samples"], "delivered", "lost", "silent")),
-        ("inputs", _counts(summary["inputs"], "fresh", "buffered", "zero")),
+        ("samples", _counts(summary["samples"], *fates)),
+        (
+            "inputs",
+            f"{_counts(inputs, 'fresh', 'buffered')}, {inputs['zero']:,} {idle_input(summary)}",
+        ),
     ]
+    if age := summary.get("age"):
+        lines.append(("sample age", f"median {age['median']}, worst {age['worst']} periods"))
+    if timeouts := summary.get("timeouts"):
+        lines.append(("timeouts", f"{timeouts:,}, after which the input was the safe one"))
     if summary["p"]:
         lines.append(("measured p", distribution(summary["p"])))
     if fixed := summary.get("fixed_point"):

@@ -10,7 +10,7 @@ from anytime import DELIVERED, LOST, SILENT
 
 from ...model.model import Matrix, Model
 from ...record import Record
-from ...record.reader import columns_of, model_of, read_chunks
+from ...record.reader import actual_of, columns_of, read_chunks
 
 MOST_BINS = 600
 MOST_STATES, MOST_INPUTS = 8, 4  # that get a chart of their own
@@ -37,7 +37,7 @@ def bin_record(record: Record) -> Binned:
     count = math.ceil(record.steps / width)
     envelopes: dict[str, Envelope] = defaultdict(lambda: Envelope(*np.full((2, count), np.nan)))
     totals: dict[str, Matrix] = defaultdict(lambda: np.zeros(count))
-    names, model = columns_of(record), model_of(record)
+    names, model = columns_of(record), actual_of(record)
     for chunk in read_chunks(record):
         chunk = chunk[chunk[:, 0] < record.steps]  # a run that is still going has grown since
         if not len(chunk):

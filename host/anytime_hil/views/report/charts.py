@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 
 from ...record import Record
-from ...record.reader import model_of
+from ...record.reader import actual_of
 from .bins import MOST_INPUTS, MOST_STATES, Binned
 from .svg import Strip
 
@@ -40,7 +40,7 @@ def norms(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
 
 
 def states(record: Record, binned: Binned) -> str:
-    count = model_of(record).states
+    count = actual_of(record).states
     titles = _titles(record, "x", "states", "units", count)[:MOST_STATES]
     charts = [norms([(record, binned)], [])]
     for i, title in enumerate(titles):
@@ -52,7 +52,7 @@ def states(record: Record, binned: Binned) -> str:
 
 
 def inputs(record: Record, binned: Binned) -> str:
-    count = model_of(record).inputs
+    count = actual_of(record).inputs
     titles = _titles(record, "u", "inputs", "input_units", count)[:MOST_INPUTS]
     kinds = [kind for kind in _INPUT_KINDS if kind != "late" or "late" in binned.shares]
     charts = [legend({kind: kind for kind in kinds})]

@@ -1,0 +1,62 @@
+"""The luck of one run, step by step: drawn from the scenario's seed, or from a script."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+from ..model.model import Vector
+from ..scenario.parts import Load, Scenario, Tasks
+from . import luck, tasks
+
+Grants = Callable[[int], int]  # the next step's N, for a sample of this age
+
+
+@dataclass
+class Draws:
+    """The world takes one value from each in every step. None stands for zeros, or nothing."""
+
+    x0: Vector
+    noise: Iterator[Vector]
+    errors: Iterator[Vector] | None  # the sensor's
+    deliveries: Iterator[int]
+    delays: Iterator[int] | None
+    grants: Grants
+    bursts_us: Iterator[tuple[int, ...]] | None  # where N is left to the target's clock
+
+
+def seeded(scenario: Scenario) -> Draws:
+    plant, seed, errors = scenario.plant, scenario.seed, scenario.sensor.noise
+    x0 = plant.x0 or luck.stream(seed, luck.START).standard_normal(plant.actual.states).tolist()
+    return Draws(
+        tuple(x0),
+        luck.gaussian(plant.noise, luck.stream(seed, luck.NOISE)),
+        luck.gaussian(errors, luck.stream(seed, luck.MEASUREMENT)) if any(errors) else None,
+        luck.values(scenario.channel, luck.stream(seed, luck.CHANNEL)),
+        luck.values(scenario.delay, luck.stream(seed, luck.DELAY)) if scenario.delay else None,
+        grants(scenario),
+        _bursts_us(scenario) if scenario.timed else None,
+    )
+
+
+def grants(scenario: Scenario) -> Grants:
+    processor, size = scenario.processor, scenario.controller.size
+    if isinstance(processor, Load) or scenario.timed:
+        return lambda _: 0
+    if isinstance(processor, Tasks):
+        slack = tasks.slack(processor, scenario.period)
+        return lambda age: min(next(slack).iterations(age), size)
+    values = luck.values(processor, luck.stream(scenario.seed, luck.PROCESSOR))
+    return lambda _: min(next(values), size)
+
+
+def _bursts_us(scenario: Scenario) -> Iterator[tuple[int, ...]]:
+    processor, end = scenario.processor, round(scenario.period * 1e6)
+    if isinstance(processor, Tasks):
+        for busy in tasks.bursts(processor, scenario.period):
+            yield tuple(round(ns / 1000) for ns in chain(*busy))
+    elif isinstance(processor, Load):
+        for at, length in luck.bursts(processor, end, luck.stream(scenario.seed, luck.PROCESSOR)):
+            if at + length > end:  # what is left at the end wraps round to the start
+                yield 0, at + length - end, at, end
+            else:
+                yield (at, at + length) if length else ()
