@@ -14,6 +14,7 @@ demo: $(VENV)/.product
 
 test: $(VENV)/.development
 	$(BIN)/python tools/pico_image.py
+	$(BIN)/python tools/emitters.py
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup $(PYTEST_ARGS)
 
 # What runs on MicroPython is checked on its own, against the Pico's stubs in place of CPython's.

@@ -77,8 +77,10 @@ class FixedPoint:
         predict = ["# chi = A chi + B u", *load_x]
         for i, name in enumerate(u):
             predict += _load(name, f"w[slot - {inputs - i}]")
+        # On an ESP32 with MicroPython 1.25.0, a viper store at a constant index is wrong (#17563).
+        predict += ["zero = 0"]
         for i, row in enumerate(self._dynamics):
-            predict += _store(f"w[{i + 1}]", row, x + u, on_overflow=["w[0] += 1"])
+            predict += _store(f"w[zero + {i + 1}]", row, x + u, on_overflow=["w[zero] += 1"])
         control = ["# u = -K chi", *load_x]
         for i, row in enumerate(self._law):
             control += _store(f"w[slot + {i}]", row, x, on_overflow=[])
