@@ -18,7 +18,8 @@ test: $(VENV)/.development
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup $(PYTEST_ARGS)
 
 # What runs on MicroPython is checked on its own, against the Pico's stubs in place of CPython's.
-ON_TARGET := firmware/anytime firmware/main.py host/anytime_hil/boards/on_board.py tools/on_target
+ON_TARGET := firmware/anytime firmware/main.py host/anytime_hil/boards/on_board.py tools/on_target \
+  host/anytime_hil/boards/on_target
 check: $(VENV)/.development $(VENV)/mpy-stubs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

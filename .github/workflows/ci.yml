@@ -74,6 +74,7 @@ jobs:
           anytime simulate cart-pendulum --out runs/one
           anytime replay runs/one
           anytime sweep paper --vary controller.buffer=1,4 --runs 2000 --workers 2 --out runs/many
+          anytime doctor --target pico --image "$(python tools/pico_image.py | tr -d '\r')"
       - name: The mathematics, and the emulated Pico
         env:
           PYTHONUTF8: 1

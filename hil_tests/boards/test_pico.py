@@ -5,6 +5,7 @@ import subprocess
 import pytest
 
 from anytime_hil import Target, TargetError, bench, load_scenario
+from anytime_hil.jobs.doctor import checks
 from loop_suite import LoopSuite
 from support import ANYTIME, write_model
 
@@ -33,6 +34,11 @@ class TestOnThePico(LoopSuite):
         source = "table = [0.0] * 200_000\ndef f(x, u): return x\ndef kappa(x): return x\n"
         with pytest.raises(TargetError, match=r"too large for the target's heap.*more RAM"):
             hil.run(write_model(tmp_path, source))
+
+    def test_the_doctor_finds_its_floats_and_its_timer(self, hil):
+        board = checks.Patient(hil.target)
+        assert checks.precision(board) == ("ok", "single, 24 bits")
+        assert "265 alarms rang, from machine.Timer" in checks.timer(board)[1]
 
     def test_the_viper_kernel_allocates_nothing(self, hil):
         scenario = load_scenario("batch-reactor", {"controller.arithmetic": "fixed"})

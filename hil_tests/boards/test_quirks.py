@@ -145,8 +145,9 @@ def test_an_esp32_compiles_a_kernel_once_and_says_when_a_reset_is_due():
 
 
 def test_a_model_that_was_compiled_before_starts_afresh(tmp_path):
-    source = "calls = []  # micropython\ndef f(x, u): return x\n"
-    source += "def kappa(x):\n    calls.append(1)\n    return [len(calls)]\n"
+    source = "import sys\ncalls = []\ndef f(x, u): return x\ndef kappa(x):\n"
+    source += "    if sys.implementation.name == 'micropython': calls.append(1)\n"
+    source += "    return [len(calls)]\n"
     scenario = write_model(tmp_path, source) | {"steps": 3, "controller": {"buffer": 1}}
     with altered_firmware(posing_as("esp32", (1, 28, 0))) as board:
         for _ in range(2):

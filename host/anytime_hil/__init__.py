@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from .boards import Target
     from .jobs.bench import Bench, bench
     from .jobs.certify import certify
+    from .jobs.doctor import Checkup, doctor
     from .jobs.export import export_model
     from .jobs.flash import Flashed, flash
     from .jobs.paper import paper_figures
@@ -31,6 +32,8 @@ _HOMES = {
     "certify": "jobs.certify",
     "Bench": "jobs.bench",
     "bench": "jobs.bench",
+    "Checkup": "jobs.doctor",
+    "doctor": "jobs.doctor",
     "export_model": "jobs.export",
     "paper_figures": "jobs.paper",
     "Flashed": "jobs.flash",
@@ -54,6 +57,7 @@ __all__ = [
     "AnytimeError",
     "Bench",
     "Certificate",
+    "Checkup",
     "Flashed",
     "InputError",
     "ModelError",
@@ -66,6 +70,7 @@ __all__ = [
     "__version__",
     "bench",
     "certify",
+    "doctor",
     "export_model",
     "flash",
     "load_record",

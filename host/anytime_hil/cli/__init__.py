@@ -23,7 +23,7 @@ from .output import Result, show
 # fmt: off
 _COMMANDS = [
     "new", "examples", "run", "simulate", "certify", "sweep", "report", "replay",
-    "boards", "flash", "serve", "bench", "export", "paper",
+    "boards", "flash", "doctor", "serve", "bench", "export", "paper",
 ]
 # fmt: on
 _INTERRUPTED = 130

@@ -35,11 +35,11 @@ def scenario(args: Namespace) -> "Scenario":
     return load_scenario(args.scenario, overrides(args))
 
 
-def add_target(parser: ArgumentParser, *, real_boards: bool = True) -> None:
+def add_target(parser: ArgumentParser, *, real_boards: bool = True, default: str = "unix") -> None:
     group = parser.add_argument_group("target")
     either = group.add_mutually_exclusive_group()
     either.add_argument(
-        "--target", choices=["unix", "pico"], help="a virtual board (default: unix)"
+        "--target", choices=["unix", "pico"], help=f"a virtual board (default: {default})"
     )
     if real_boards:
         either.add_argument("--port", help="a board's serial port, a pyserial URL, or auto")
