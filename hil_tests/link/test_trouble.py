@@ -103,6 +103,13 @@ def test_a_unix_port_from_before_1_21_is_named_as_the_cause(anytime, tmp_path):
     refused(anytime("run", "paper", "--micropython", old), "1.20.0", "1.21 or later")
 
 
+def test_a_unix_port_that_ends_at_once_has_its_last_words_told(anytime, tmp_path):
+    broken = tmp_path / "micropython"
+    broken.write_text("#!/bin/sh\necho 'no libffi' >&2\nexit 1\n")
+    broken.chmod(0o755)
+    refused(anytime("run", "paper", "--micropython", broken), "status 1: no libffi")
+
+
 def test_a_heap_too_small_for_the_firmware(anytime):
     assert "at least 64k" in anytime("run", "paper", "--heap", "40k").err
     assert anytime("run", "paper", "--heap", "64k").status == 0

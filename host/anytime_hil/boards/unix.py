@@ -72,10 +72,11 @@ def unix_port(target: Target, main: str | None = None) -> Iterator[VirtualBoard]
         stack.callback(os.close, host_end)
         try:
             tty.setraw(host_end)
+            port = os.ttyname(host_end)  # now, since it is gone if the program ends at once
             log = folder / "stderr"
             environment = os.environ | {"MICROPYPATH": ".frozen"}
             options = {"stdin": board_end, "stdout": board_end, "cwd": folder, "env": environment}
             process = stack.enter_context(child(command, log, **options))
         finally:
             os.close(board_end)
-        yield VirtualBoard("the unix port", os.ttyname(host_end), process, log)
+        yield VirtualBoard("the unix port", port, process, log)
