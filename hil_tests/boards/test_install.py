@@ -10,6 +10,7 @@ import serial.tools.list_ports
 from anytime_hil import Target, run, serve
 from anytime_hil.boards import bundle
 from anytime_hil.boards import profiles as boards
+from anytime_hil.boards.console import Console
 from anytime_hil.boards.repl import SKIP_MAIN_ONCE
 from anytime_hil.boards.unix import unix_port
 from support import ROOT, micropython
@@ -203,3 +204,11 @@ def test_a_board_without_micropython_is_told_how_to_get_it(anytime, monkeypatch)
     assert "not to run MicroPython" in result.err
     assert "esptool" in result.err
     assert "--dtr off" in result.err
+
+
+def test_a_board_is_followed_to_the_port_that_it_returns_on(monkeypatch):
+    plug_in(monkeypatch, ("/dev/gone", 0x2E8A))
+    console = Console("/dev/gone", dtr=True, rts=True)
+    with serve() as port:
+        plug_in(monkeypatch, (port, 0x2E8A))  # with the same serial number
+        assert console.after_reset(lambda opened: opened.name) == console.port == port
