@@ -24,9 +24,11 @@ def errors() -> TextIO:
 
 def plug_closed_descriptors() -> None:
     """Or the next file that we open would be somebody's standard output."""
-    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
-        os.set_inheritable(descriptor, True)
-    os.close(descriptor)
+    for descriptor in range(3):
+        try:
+            os.fstat(descriptor)
+        except OSError:  # and `open` takes the lowest that is free, which is this one
+            os.set_inheritable(os.open(os.devnull, os.O_RDWR), True)
 
 
 def _nowhere() -> TextIO:
