@@ -7,7 +7,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import board, link, montecarlo, payoff, scaling
+from benchmarks import board, link, logs, montecarlo, payoff, scaling
 from pico_image import pinned_image
 
 GROUPS = {
@@ -18,6 +18,7 @@ GROUPS = {
     "montecarlo": montecarlo.speed,
     "cores": montecarlo.cores,
     "scaling": scaling.tenfold,
+    "logs": logs.long_logs,
     "payoff": payoff.timed_scenario,
 }
 

@@ -62,6 +62,10 @@ def log(tmp_path):
         "seq,status\n1,ok\n2,LOST\n3,timeout\n4,OK\n5,ok\n",
         "time,seq\n0.5,7\n0.8,10\n0.9,11\nTotal,28\n",
         "time,lost\n[s],[-]\n0.1,0\n0.2,1\n0.3,1\n0.4,0\n0.5,0\n",
+        "time,lost\n-,-\n0.1,0\n0.2,1\n0.3,1\n0.4,0\n0.5,0\n",
+        "\x1b[32mok\x1b[0m\n\x1b[31mlost\x1b[0m\nlost\nok\nok\n",
+        "[1, 0, 0, 1, 1]",
+        'k,ok,note\n1,1,"moved\nthe antenna"\n2,0,\n3,0,\n4,1,\n5,1,\n',
         "Delivery log from the roof\n1\n0\n0\n1\n1\n",
     ],
 )

@@ -16,7 +16,9 @@ _COMMANDS = {
 }
 # A child's peak starts at its parent's size, and this process is larger than what it measures.
 _LAUNCHER = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], capture_output=True, check=True)
+if int(sys.argv[1]) and sys.platform == "linux":
+    resource.setrlimit(resource.RLIMIT_AS, (int(sys.argv[1]),) * 2)
+subprocess.run(sys.argv[2:], capture_output=True, check=True)
 print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
@@ -36,10 +38,13 @@ def tenfold() -> Iterator[Row]:
 
 
 def _cost(command: str, size: int) -> tuple[float, float]:
-    """Seconds, and peak megabytes."""
     with tempfile.TemporaryDirectory() as out:
-        arguments = [word.format(out=out, size=size) for word in command.split()]
-        line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "anytime_hil", *arguments]
-        began = time.perf_counter()
-        peak = int(subprocess.check_output(line))
-        return time.perf_counter() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)
+        return cost([word.format(out=out, size=size) for word in command.split()])
+
+
+def cost(arguments: list[str], cap_bytes: int = 0) -> tuple[float, float]:
+    """A command's seconds, and its peak megabytes."""
+    command = [sys.executable, "-m", "anytime_hil", *arguments]
+    began = time.perf_counter()
+    peak = int(subprocess.check_output([sys.executable, "-c", _LAUNCHER, str(cap_bytes), *command]))
+    return time.perf_counter() - began, peak / (1e6 if sys.platform == "darwin" else 1e3)

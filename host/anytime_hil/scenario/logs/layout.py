@@ -131,7 +131,9 @@ def _first_row(rows: list[list[str]], common: list[bool], usual: list[set[str]])
         fits = alike and all(kind in {*kinds, "missing"} for kind, kinds in pairs)
         if fits or (common[index] and re.search(r"[^\W\d]|:", "".join(row))):
             return start
-        if "number" not in alike and set(map(words.kind, row)) != {"missing"}:
+        # A dash is a lost packet among words, and a unit above numbers.
+        blank = set(map(words.kind, row)) == {"missing"}
+        if "number" not in alike and (not blank or ("-" in row and "number" in usual[0])):
             start = index + 1
     return 0
 

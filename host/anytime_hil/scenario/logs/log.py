@@ -34,7 +34,8 @@ class Log:
         self._doubts: list[Doubt] = []
         if text is None and path.suffix.lower() in (".xlsx", ".xlsm"):
             text = sheet_as_text(path, key, options.get("sheet"))
-        self.text = read_text(path, f"{key}.trace", MAX_TRACE_BYTES) if text is None else text
+        text = read_text(path, f"{key}.trace", MAX_TRACE_BYTES) if text is None else text
+        self.text = re.sub(r"\x1b\[[\d;]*m", "", text)  # a serial monitor's colours
         self._skip = re.findall(r"(\d{1,10})(?: *- *(\d{1,10}))?", str(options.get("skip", "")))
         self.trusts_lines = ("0", "") in self._skip
 
