@@ -102,8 +102,8 @@ def _packets(table: Table, story: Story, found: list[Story]) -> Packets:
 
 def _unmatched_losses(table: Table) -> NDArray[np.int64]:
     said = (n for n, line in table.log.lines() if words.words_of(words.wording(line)) & words.LOST)
-    lines: NDArray[np.int64] = np.setdiff1d(np.fromiter(said, np.int64), table.lines)
-    return lines[lines > table.lines[0]]
+    after_first_row = np.fromiter((n for n in said if n > table.lines[0]), np.int64)
+    return np.setdiff1d(after_first_row, table.lines)
 
 
 def _rivals(other: Story, best: Story) -> bool:
