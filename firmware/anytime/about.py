@@ -4,7 +4,7 @@ import gc
 import sys
 
 from . import __version__
-from .compiler import has_viper
+from .compiler import FLOAT, core, has_viper
 from .wire import PROTOCOL
 
 
@@ -16,7 +16,8 @@ def target() -> "dict[str, object]":
         "version": ".".join(str(part) for part in sys.implementation.version[:3]),
         "platform": sys.platform,
         "machine": getattr(sys.implementation, "_machine", ""),
-        "precision": "double" if 1.0 + 1e-12 > 1.0 else "single",
+        "precision": "double" if FLOAT == "d" else "single",
         "viper": has_viper(),
+        "core": core(),
         "heap_free": gc.mem_free(),
     }

@@ -7,6 +7,10 @@ TYPE_CHECKING = False
 if TYPE_CHECKING:
     from types import CodeType
 
+MPY = getattr(sys.implementation, "_mpy", 0)  # the version and architecture of its .mpy files
+_X64, _ARMV6M, _ARMV7EMSP, _ARMV7EMDP = 2, 4, 7, 8
+FLOAT = "d" if 1.0 + 1e-12 > 1.0 else "f"  # the array type of its floats
+
 _kept: "dict[tuple[str, int, int], CodeType]" = {}
 
 
@@ -28,3 +32,15 @@ def has_viper() -> bool:
     except MemoryError:  # there is an emitter, and the run that needs it will ask for a reset
         pass
     return True
+
+
+def core() -> "str | None":
+    """Which machine code this board runs, if any."""
+    if MPY & 0x3FF != 0x306:  # version 6.3 of .mpy, from MicroPython 1.23
+        return None
+    architecture = MPY >> 10 & 15
+    if FLOAT == "d":
+        return "x86-64" if architecture == _X64 and sys.platform in ("linux", "darwin") else None
+    if architecture == _ARMV6M and sys.platform == "rp2":
+        return "rp2040"
+    return "cortex-m4f" if architecture in (_ARMV7EMSP, _ARMV7EMDP) else None

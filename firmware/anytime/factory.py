@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 def make_controller(settings: "dict[str, Any]", model: "dict[str, Any]") -> "Any":
     loop = settings["loop"]
+    model = model.get("__compiled__", model)
     if not loop:
         return make_planner(settings, model)
     from .observer import Observer  # here, since a small heap has no room to spare
@@ -33,6 +34,8 @@ def make_planner(settings: "dict[str, Any]", model: "dict[str, Any]") -> "A1 | F
         if algorithm == "hold":
             return FixedHold(model["first"], settings["states"], inputs)
         return FixedA1(model["first"], model["following"], settings["states"], inputs, size)
+    if "__planner__" in model:  # machine code
+        return model["__planner__"](size)
     if algorithm == "a1":
         return A1(model["f"], model["kappa"], inputs, size)
     return (Hold if algorithm == "hold" else Baseline)(model["f"], model["kappa"], inputs)

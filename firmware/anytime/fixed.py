@@ -1,6 +1,6 @@
-"""Algorithm A1 in integers, for a linear plant, without allocating.
+"""Algorithm A1 without allocating: in fixed point, or in floats with machine code.
 
-The arithmetic is two kernels that the host generates from the matrices: `first(words, 0)` and
+The arithmetic is two kernels that the host generates from the model: `first(words, 0)` and
 `following(words, j)`. They compute iteration j in place on one array:
 
     words = overflow count | chi | u_0 | u_1 | ... | u_(size-1)
@@ -10,34 +10,48 @@ first iteration drops the old tail. So the buffer is whole wherever the controll
 """
 
 from array import array
+from struct import calcsize
 
 from .controller import DELIVERED, SILENT
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
+    from typing import Any
 
-    Kernel = Callable[[array[int], int], None]
+    Kernel = Callable[[array[Any], int], object]
+    Redo = Callable[[array[Any], int, bool], None]
 
 
 class FixedA1:
-    """The methods of `A1`, on scaled integers."""
+    """The methods of `A1`, on numbers of the array type `code`.
+
+    A kernel that returns true has given up, and `redo(words, j, predicts)` does its work.
+    """
 
     def __init__(
-        self, first: "Kernel", following: "Kernel", states: int, inputs: int, size: int
+        self,
+        first: "Kernel",
+        following: "Kernel",
+        states: int,
+        inputs: int,
+        size: int,
+        code: str = "i",
+        redo: "Redo | Any" = None,
     ) -> None:
         self.size = size
         self.n = 0
         self._kernels = (first,) + (following,) * (size - 1)
         self._states = states
-        self._words = array("i", bytearray(4 * (1 + states + inputs * size)))
-        self._u = array("i", bytearray(4 * inputs))
+        self._words = array(code, bytearray(calcsize(code) * (1 + states + inputs * size)))
+        self._u = array(code, [0] * inputs)
+        self._redo = redo
         self._shift = 1
         self._allowed = 0  # iterations that this period may reach
         self._head = 0  # the buffer is slots _head to _end - 1
         self._end = 0
 
-    def begin(self, beta: int, x: "Sequence[int]" = ()) -> None:
+    def begin(self, beta: int, x: "Sequence[Any]" = ()) -> None:
         self.n = 0
         self._allowed = 0
         if beta == SILENT:
@@ -53,7 +67,8 @@ class FixedA1:
         j = self.n
         if j >= self._allowed:
             return False
-        self._kernels[j](self._words, j)
+        if self._kernels[j](self._words, j):
+            self._redo(self._words, j, j > 0)
         if in_time and not in_time():
             self._allowed = 0
             return False
@@ -61,7 +76,7 @@ class FixedA1:
         self._head = 0
         return True
 
-    def output(self) -> "Sequence[int]":
+    def output(self) -> "Sequence[Any]":
         """u(k), in an array that the next call overwrites."""
         u = self._u
         slot = 1 + self._states + self._head * len(u)
@@ -74,14 +89,16 @@ class FixedA1:
 
     def overflows(self) -> int:
         """How many predicted states left their range and were saturated."""
-        return self._words[0]
+        return int(self._words[0])
 
 
 class FixedHold(FixedA1):
-    """`Hold` on scaled integers. Its input stays live, so two slots take turns."""
+    """`Hold` on one array. Its input stays live, so two slots take turns."""
 
-    def __init__(self, first: "Kernel", states: int, inputs: int) -> None:
-        super().__init__(first, first, states, inputs, 2)
+    def __init__(
+        self, first: "Kernel", states: int, inputs: int, code: str = "i", redo: "Redo | Any" = None
+    ) -> None:
+        super().__init__(first, first, states, inputs, 2, code, redo)
         self.size = 1
         self._shift = 0
 
@@ -90,7 +107,8 @@ class FixedHold(FixedA1):
             return False
         self._allowed = 0
         spare = 1 - self._head
-        self._kernels[0](self._words, spare)
+        if self._kernels[0](self._words, spare):
+            self._redo(self._words, spare, False)
         if in_time and not in_time():
             return False
         self._head, self._end, self.n = spare, spare + 1, 1

@@ -66,7 +66,7 @@ class ClosedLoop:
     def to_the_end(self, realtime: bool, out: Path | None) -> Record:
         status, error = "failed", None
         plant = self._scenario.plant
-        with self._interrupts, watchdog(plant.model.file, plant.actual.file):
+        with self._interrupts, watchdog(*plant.model.files, *plant.actual.files):
             try:
                 self._close_the_loop(realtime)
                 status = "diverged" if self._world.diverged else "complete"
@@ -152,7 +152,10 @@ class ClosedLoop:
         if self._remote:
             extras["link"] = self._remote.health()
             extras["reference"] = self._checker.summary()
-            extras["target"] = {"heap_free_after": self._counters.get("heap_free")}
+            extras["target"] = {
+                "heap_free_after": self._counters.get("heap_free"),
+                "code": self._remote.arithmetic.program.code,
+            }
         if self._realtime:
             extras["timing"] = self._realtime.summary()
         if self._scenario.timed and self._counters and self._recorder.steps:

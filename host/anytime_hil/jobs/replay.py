@@ -60,7 +60,7 @@ def replay(
     """Repeat a recorded run and find the first step that differs. This runs the record's model."""
     record, chosen = load_record(run), as_target(target, port)
     scenario = _scenario_of(record)
-    files = scenario.plant.model.file, scenario.plant.actual.file
+    files = *scenario.plant.model.files, *scenario.plant.actual.files
     with connect(chosen) as opened, watchdog(*files):
         remote = RemoteController(opened, scenario, slowdown=chosen.slowdown)
         remote.configure(realtime=False, idle=False)

@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 import statistics
 from collections.abc import Callable
 from struct import Struct, pack
@@ -15,7 +14,9 @@ from ..ground.errors import AnytimeError, ModelError, TargetError
 from ..loop import luck
 from ..loop.arithmetic import Arithmetic
 from ..loop.controller import Answer, Offer
+from ..model.faults import import_advice
 from ..model.model import Vector
+from ..model.native.cores import CORES
 from ..scenario.parts import Load, Scenario, Tasks
 from .connection import Connection, Refusal, Silence
 from .faults import Saboteur
@@ -44,6 +45,8 @@ class RemoteController:
         slack_s = min(3 * (perf_counter() - began), 15.0) + self._busy_s
         self.patience_s = scenario.link.timeout or _STEP_PATIENCE_S * slowdown**0.25 + slack_s
         self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
+        core = self.target.get("core")
+        self.arithmetic.compile_for([core] if core in CORES else [], self.target["heap_free"])
         law, code = scenario.law, self.arithmetic.code
         self._u_ends = _ANSWER_FIELDS + law.model.inputs
         self._sample = Struct(wire.numbers_format(law.outputs + law.targets, code))
@@ -59,6 +62,8 @@ class RemoteController:
         settings = self.arithmetic.settings | {"timing": timing, "realtime": realtime, "idle": idle}
         if self.arithmetic.fixed and not self.target["viper"]:
             log.warning("this target has no native emitter, so fixed point runs as bytecode")
+        if shortfall := self.arithmetic.program.shortfall:
+            log.warning("%s", shortfall)
         if realtime:
             warn_of_console_tick(self.target, scenario.period)
         body = f"{json.dumps(settings)}\n{self.arithmetic.source}".encode()
@@ -173,10 +178,9 @@ class RemoteController:
         )
 
     def _model_error(self, traceback: str, when: str) -> ModelError:
-        lines = re.findall(r'File "model", line (\d+)', traceback)
         cause = traceback.strip().splitlines()[-1].strip()
-        hint = "; a model may only use what MicroPython has" if "ImportError" in cause else ""
+        hint = f"; {import_advice(cause)}" if "ImportError" in cause else ""
         model, problem = self._scenario.on_board, f"{cause} (on the target, {when}){hint}"
-        if lines:
-            return ModelError(f"{model.file}, line {lines[-1]}: {problem}")
+        if place := self.arithmetic.program.place(traceback):
+            return ModelError(f"{place}: {problem}")
         return model.bad_result(problem)

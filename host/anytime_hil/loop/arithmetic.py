@@ -1,5 +1,6 @@
 """How the controller holds its numbers, and what that means for the source and the wire."""
 
+from collections.abc import Sequence
 from struct import pack
 from typing import Any
 
@@ -8,6 +9,7 @@ from anytime.wire import numbers_format
 from ..ground.errors import InputError
 from ..model.fixed import FixedPoint
 from ..model.model import Vector
+from ..model.program import Program, native_program
 from ..scenario.parts import Scenario
 
 
@@ -17,7 +19,8 @@ class Arithmetic:
         self.fixed = FixedPoint(model.linear, ranges) if model.linear and ranges else None
         self.precision = "fixed" if self.fixed else precision
         self.code = {"fixed": "i", "single": "f", "double": "d"}[self.precision]
-        self.source = self.fixed.kernel_source(viper=viper) if self.fixed else model.source
+        self.program = Program(model)
+        self._scenario = scenario
         self.viper = viper
         self.settings: dict[str, Any] = {
             "algorithm": scenario.controller.algorithm,
@@ -28,6 +31,18 @@ class Arithmetic:
             "loop": self._loop(scenario) if scenario.supervised else None,
         }
         self.saturated_samples = 0
+
+    @property
+    def source(self) -> str:
+        return self.fixed.kernel_source(viper=self.viper) if self.fixed else self.program.source
+
+    def compile_for(self, cores: Sequence[str], heap: int | None = None) -> None:
+        """If the scenario asks for native code, come as near to it as these targets allow."""
+        scenario = self._scenario
+        if scenario.controller.code == "native":
+            alone = ["f", "rest", *["observe"] * scenario.law.remembers] * scenario.supervised
+            predicts = scenario.controller.algorithm != "hold"
+            self.program = native_program(scenario.on_board, cores, alone, predicts, heap)
 
     def encode(self, x: Vector) -> Vector:
         if self.fixed is None:

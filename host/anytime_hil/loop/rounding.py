@@ -5,6 +5,7 @@ So the plan is made again with every constant and result nudged by the target's 
 and the scatter of those shadow runs is the tolerance.
 """
 
+import math
 import operator
 import random
 import struct
@@ -23,6 +24,7 @@ _SHADOWS = 48
 _MARGIN = 6.0
 # The RP2040's ROM computes these to a fixed absolute error, so small results are less exact.
 _ABSOLUTE_ERROR = {"sin", "cos", "tan", "asin", "acos", "atan", "atan2", "log", "log2", "log10"}
+_BY_EXPONENTIAL = {"pow", "power", "erfc", "gamma"}  # so the exponent's rounding is magnified
 _EXACT = {"select", "min", "max", "neg", "abs", "copysign"}
 
 Functions = dict[str, Callable[..., Any]]
@@ -83,10 +85,13 @@ class Rounding:
             return value
         if op == "constant" and (not self._single or abs(value) > 3e38 or _fits_single(value)):
             return value
-        floor = 1.0 if self._single and op in _ABSOLUTE_ERROR else 0.0
+        floor = 1.0 if (self._single and op in _ABSOLUTE_ERROR) or op == "lgamma" else 0.0
         if value.is_integer() and abs(value) < 2**24 and not floor:
             return value
-        return value + self._random.uniform(-1, 1) * self._epsilon * max(abs(value), floor)
+        error = self._epsilon * max(abs(value), floor)
+        if op in _BY_EXPONENTIAL:
+            error *= 1 + abs(math.log(abs(value)))
+        return value + self._random.uniform(-1, 1) * error
 
 
 def _fits_single(value: float) -> bool:

@@ -17,7 +17,7 @@ def import_advice(message: str) -> str:
     for library in ("ulab", "numpy", "scipy"):
         if f"'{library}" in message:
             return _ARRAY_ADVICE.format(library)
-    return "a model may import what both Python and MicroPython have, and .py files beside it"
+    return "a model may only use what MicroPython has too, and .py files beside it"
 
 
 def model_fault(error: BaseException, *files: str) -> ModelError:

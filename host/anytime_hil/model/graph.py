@@ -119,7 +119,7 @@ class Graph:
 
 
 def kind_of(node: Node) -> str:
-    return OPERATIONS[node.op].gives if node.operands else "n"
+    return OPERATIONS[node.op].gives if node.op in OPERATIONS else "n"
 
 
 def _require(condition: bool, what: str) -> None:

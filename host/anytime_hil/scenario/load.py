@@ -204,8 +204,13 @@ def _controller(settings: Table, models: Models) -> Controller:
             raise InputError("controller.safe needs controller.timeout beside it")
         if limits and any(not a <= u <= b for u, (a, b) in zip(safe, limits, strict=True)):
             raise InputError("controller.safe must be within plant.u_min and plant.u_max")
-    ranges = None
+    ranges, code = None, table.get("code", "python")
     if table["arithmetic"] == "fixed":
+        if code == "native":
+            raise InputError(
+                'controller.code = "native" computes in floats, and controller.arithmetic = '
+                '"fixed" has machine code of its own; keep one of them'
+            )
         if model.linear is None:
             raise InputError('controller.arithmetic = "fixed" needs a linear plant: A, B and K')
         if "range" not in table:
@@ -215,5 +220,5 @@ def _controller(settings: Table, models: Models) -> Controller:
             )
         ranges = per_entry("controller.range", table["range"], model.states, "state")
     return Controller(
-        table["algorithm"], table["buffer"], table["arithmetic"], ranges, timeout, safe
+        table["algorithm"], table["buffer"], table["arithmetic"], ranges, timeout, safe, code
     )

@@ -125,6 +125,7 @@ class Controller:
     range: tuple[float, ...] | None = None  # the largest |x_i| that fixed point must hold
     timeout: int | None = None  # periods; None: never
     safe: tuple[float, ...] = ()  # within the input limits
+    code: str = "python"  # or native
 
     @property
     def size(self) -> int:

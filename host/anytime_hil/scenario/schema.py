@@ -167,6 +167,7 @@ KEYS: Table = {
         "algorithm": choice("a1", "baseline", "hold"),
         "buffer": whole(1, MAX_BUFFER),
         "arithmetic": choice("float", "fixed"),
+        "code": choice("python", "native"),
         "range": _limits,
         "timeout": whole(1, MAX_STEPS),
         "safe": _numbers,

@@ -34,7 +34,10 @@ def setup(record: Record) -> str:
         return f"{rule}, simulated on the host"
     where = {"unix": "the unix port", "pico": "an emulated Pico"}.get(target["kind"])
     pace = " in real time" if "jitter_us" in record.summary["timing"] else ""
-    return f"{rule}, on {where or target['machine'] or target['platform']}{pace}"
+    code = {"native": " in machine code", "bytecode": " in flat bytecode"}.get(
+        target.get("code"), ""
+    )
+    return f"{rule}{code}, on {where or target['machine'] or target['platform']}{pace}"
 
 
 def measured_from(summary: dict[str, Any]) -> str:

@@ -162,7 +162,9 @@ class Tape:
                 op, indices = "min", indices[:0:-1]
             elif test.operands == indices[:0:-1]:
                 op, indices = "max", indices[:0:-1]
-        node = Node(op, indices)
+        return self.add(Node(op, indices))
+
+    def add(self, node: Node) -> Symbol:
         return self._node(node, node)
 
     def _node(self, key: Any, node: Node) -> Symbol:
