@@ -1,6 +1,7 @@
 """The fixed-point kernels as the emitter of each architecture and release compiles them."""
 
 import runpy
+import subprocess
 import sys
 
 import mpy_cross
@@ -8,6 +9,7 @@ import numpy as np
 import pytest
 
 import viper
+from anytime_hil import export_model, load_scenario
 from anytime_hil.model.fixed import FULL, FixedPoint
 from anytime_hil.model.model import Linear
 from support import ROOT
@@ -55,3 +57,11 @@ def test_the_esp32s_fault_in_1_25_0_shows_here(tmp_path):
     function += "    w[1] = v\n"
     assert run_kernel("newest", "xtensawin", function, [0, 0], 7, tmp_path) == [0, 7]
     assert run_kernel("1.25.0", "xtensawin", function, [0, 0], 7, tmp_path) != [0, 7]
+
+
+@pytest.mark.parametrize("changes", [{}, {"controller.code": "native", "observer": {}}])
+def test_the_oldest_release_compiles_what_is_generated(tmp_path, changes):
+    source = export_model(load_scenario("cart-pendulum", changes), viper=False)
+    for i, text in enumerate([source, *source.split('"""')[3::2]]):  # and the flat functions in it
+        (tmp_path / f"m{i}.py").write_text(text)
+        subprocess.run([TOOLS["mpy_cross"]("1.17"), tmp_path / f"m{i}.py"], check=True)

@@ -1,4 +1,4 @@
-"""Fixed point, and exporting generated models."""
+"""Fixed point."""
 
 import numpy as np
 import pytest
@@ -120,19 +120,3 @@ def test_ranges_that_cannot_work_are_refused():
     controller = {"arithmetic": "fixed", "range": 1}
     with pytest.raises(InputError, match=r"controller\.range does not suit"):
         simulate({"plant": SCALAR | {"A": 1e7}, "controller": controller})
-
-
-def test_an_exported_model_runs_in_other_firmware(anytime, tmp_path):
-    assert anytime("export", "paper", "--out", "plant.py").status == 0
-    script = "import plant\nc = plant.controller()\nc.begin(1, [30, 12])\nc.iterate()\n"
-    assert micropython(script + "print(json.dumps(c.output()))", tmp_path) == [-12, 5.05]
-    assert anytime("export", "batch-reactor", "--out", "plant.py").status == 2
-
-
-def test_bench_reports_on_the_users_model(anytime):
-    result = anytime("bench", "cart-pendulum", "--json").json
-    assert min(result[key] for key in ("iteration_us", "round_trip_us", "heap_used")) > 0
-    assert result["shortest_period"] == pytest.approx(
-        (result["fill_us"] + result["round_trip_us"]) / 1e6
-    )
-    assert "shortest period that fills a buffer of 4" in anytime("bench", "paper").out

@@ -10,14 +10,17 @@ from ..output import Result, Text
 def add_arguments(parser: ArgumentParser) -> None:
     options.add_scenario(parser)
     parser.add_argument("--out", type=Path, metavar="FILE", help="default: standard output")
-    parser.add_argument("--bytecode", action="store_true", help="fixed point without viper")
+    parser.add_argument(
+        "--bytecode", action="store_true", help="for a board that runs no machine code"
+    )
+    parser.add_argument("--core", help="native code for rp2040, cortex-m4f or x86-64 alone")
 
 
 def execute(args: Namespace) -> Result:
     from ...ground.drafts import drafts_for
     from ...jobs.export import export_model
 
-    source = export_model(options.scenario(args), viper=not args.bytecode)
+    source = export_model(options.scenario(args), viper=not args.bytecode, core=args.core)
     if args.out is None:
         if not args.json:
             args.stdout.write(source)
