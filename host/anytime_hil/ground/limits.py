@@ -12,6 +12,7 @@ MAX_JOBS = 1000  # of all tasks, in one period
 MAX_REAL_JOBS = 16  # the same, where they take the target's processor: each is sent to it
 MAX_SETPOINTS = 100_000
 MAX_GRAPH_NODES = 100_000  # operations in one function; a larger one runs as it is written
+MAX_MISSION = 10**12  # periods
 MAX_RUNS = 1_000_000_000
 MAX_GRID_POINTS = 10_000
 

@@ -23,16 +23,14 @@ from .models import Models
 from .overrides import apply_overrides
 from .parts import Controller, Link, Scenario, Sensor, Tasks, Times, Trace
 from .plant import build_plant, output_noun, per_entry
+from .safety import build_safety
 from .schema import FAULT_KINDS, Table, check_table, with_defaults
 from .setpoints import build_setpoints
-from .to_text import flatten
 from .values import plain, suggestion
 
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
 
 _TIMEOUT = 1000  # periods, with an observer or a set point
-_BEYOND_THE_PAPER = ["channel.delay", "actuator.delay", "controller.timeout"]
-_BEYOND_THE_PAPER += ["processor.iteration", "processor.task"]
 
 
 def load_scenario(source: ScenarioSource, overrides: Mapping[str, Any] | None = None) -> Scenario:
@@ -74,12 +72,13 @@ def assemble(name: str, settings: Table, folder: Path | None, models: Models) ->
     """
     sensor, link = settings["sensor"], settings.get("link", {})
     controller, outputs = _controller(settings, models), models.law.outputs
+    plant = build_plant(settings["plant"], models.model, models.actual)
     scenario = Scenario(
         name=name,
         steps=settings["steps"],
         seed=settings["seed"],
         period=settings["period"],
-        plant=build_plant(settings["plant"], models.model, models.actual),
+        plant=plant,
         sensor=Sensor(
             sensor["threshold"],
             per_entry("sensor.noise", sensor.get("noise", 0.0), outputs, output_noun(settings)),
@@ -99,6 +98,7 @@ def assemble(name: str, settings: Table, folder: Path | None, models: Models) ->
         ),
         settings=settings,
         folder=folder or Path(),
+        safety=build_safety(settings, plant),
     )
     if controller.arithmetic == "fixed" and (scenario.supervised or "u_min" in settings["plant"]):
         raise InputError(
@@ -117,13 +117,6 @@ def _readings(scenario: Scenario) -> dict[str, Reading]:
         parts |= {f"processor.task[{i}].cost": task.cost for i, task in enumerate(processor.tasks)}
     logged = {key: part for key, part in parts.items() if isinstance(part, Trace | Times)}
     return {key: part.reading for key, part in logged.items() if part.reading}
-
-
-def beyond_the_paper(settings: Table) -> list[str]:
-    """The keys in use that make the loop more than the paper's."""
-    flat = flatten(settings)
-    used = {key for key in _BEYOND_THE_PAPER if flat.get(key) or f"{key}.trace" in flat}
-    return sorted(used | {"observer", "setpoint", "plant.u_min"} & {*settings, *flat})
 
 
 def example_names() -> list[str]:

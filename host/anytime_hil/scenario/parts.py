@@ -141,6 +141,13 @@ class Link:
     fallback: str  # what the actuator does without an answer: zero or hold
 
 
+@dataclass(frozen=True)
+class Safety:
+    limits: tuple[tuple[int, float, float], ...]  # a state, and its least and greatest value
+    steps: int  # of the mission
+    risk: float | None  # that is allowed
+
+
 @dataclass(frozen=True, eq=False)
 class Scenario:
     """A checked scenario. Get one from `load_scenario`."""
@@ -161,6 +168,7 @@ class Scenario:
     link: Link = field(repr=False)
     settings: dict[str, Any] = field(repr=False)  # as given, with the defaults filled in
     folder: Path = field(repr=False)  # that file names in the settings are relative to
+    safety: Safety | None = field(default=None, repr=False)
     logs: dict[str, Reading] = field(repr=False, default_factory=dict)  # by the key that names each
 
     @property

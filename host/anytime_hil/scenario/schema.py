@@ -56,6 +56,21 @@ def _constant(key: str, value: Any) -> Any:
     return value if isinstance(value, int | str) else number()(key, value)
 
 
+def _state_limits(key: str, value: Any) -> Table:
+    if not isinstance(value, dict):
+        raise refuse(key, "a table such as { x1 = 0.5, x2 = [-1, 2] }", value)
+    return {name: _interval(f"{key}.{name}", entry) for name, entry in value.items()}
+
+
+def _interval(key: str, value: Any) -> Any:
+    if not isinstance(value, list):
+        return number(0, above=True)(key, value)
+    ends = listed(number(), MAX_DIMENSION)(key, value)
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise refuse(key, "a bound on |x|, or [low, high]", value)
+    return ends
+
+
 def _state_labels(key: str, value: Any) -> Any:
     return (_labels if isinstance(value, list) else whole(1, MAX_DIMENSION))(key, value)
 
@@ -180,6 +195,11 @@ KEYS: Table = {
     "actuator": {
         "fallback": choice("zero", "hold"),
         "delay": by_type(choice("measured"), _seconds),
+    },
+    "safety": {
+        "limits": _state_limits,
+        "mission": number(0, above=True),
+        "risk": number(0, 1, above=True),
     },
 }
 
