@@ -13,6 +13,12 @@ def add_scenario(parser: ArgumentParser) -> None:
     add_overrides(parser)
 
 
+def add_workers(parser: ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--workers", type=int, metavar="N", help="processes (default: every core)")
+    where.add_argument("--dask", metavar="ADDRESS", help="a Dask scheduler to run on instead")
+
+
 def add_overrides(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set",

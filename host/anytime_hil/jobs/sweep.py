@@ -13,10 +13,9 @@ from ..ground.errors import InputError
 from ..ground.files import write_csv
 from ..ground.limits import MAX_RUNS
 from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
+from ..montecarlo.workers import Workers
 from ..scenario import ScenarioSource, load_scenario
-from ..scenario.load import beyond_the_paper
 from ..scenario.logs import logs_to_json, warn_of_doubts
-from ..scenario.parts import Load
 from ..scenario.values import number, whole
 
 SWEEP_FILES = ["sweep.csv", "sweep.png"]
@@ -41,7 +40,7 @@ def sweep(
     `budget` is the most channel utilization allowed, in percent.
     """
     runs = whole(1, MAX_RUNS)("runs", runs)
-    workers = None if workers is None else whole(1, 1024)("workers", workers)
+    pool = Workers.checked(workers, dask)
     grid = checked_grid(vary or {})
     if budget is not None:
         budget = number(0, 100)("budget", budget)
@@ -49,20 +48,19 @@ def sweep(
             raise InputError(f"a budget chooses among thresholds; add --vary {THRESHOLD}=0,1,2")
     points = [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
     scenarios = [load_scenario(scenario, point) for point in points]
-    for key in (key for each in scenarios for key in beyond_the_paper(each.settings)):
-        raise InputError(f"sweep cannot simulate a loop with {key} yet")
-    if any(isinstance(each.processor, Load) for each in scenarios):
-        raise InputError(
-            "processor.load needs a target's clock; `anytime run` measures its p, "
-            "which a sweep takes as processor.p"
-        )
+    for each in scenarios:
+        if each.timed or each.actuator_delay == "measured":
+            raise InputError(
+                "this loop needs a target's clock, for its N or its delay; `anytime run` measures "
+                "them, and a sweep takes them as processor.p and actuator.delay"
+            )
     warn_of_doubts(reading for each in scenarios for reading in each.logs.values())
     models = (model for each in scenarios for model in (each.plant.model, each.plant.actual))
     for reason in sorted({model.untraced for model in models if model.untraced})[:1]:
         log.warning("%s. So the model has no graph, and runs slowly, one state at a time", reason)
 
     with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
-        outcomes = run_points(scenarios, runs, workers, dask, progress or (lambda *_: None))
+        outcomes = run_points(scenarios, runs, pool, progress or (lambda *_: None))
         rows = [point | result_row(each) for point, each in zip(points, outcomes, strict=True)]
         if budget is not None:
             mark_best(rows, list(grid), budget)

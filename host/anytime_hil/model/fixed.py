@@ -47,6 +47,21 @@ class FixedPoint:
         self._dynamics = [_row(f"x{i + 1}", gains) for i, gains in enumerate(dynamics.tolist())]
         self._law = [_row(f"u{i + 1}", gains) for i, gains in enumerate(law.tolist())]
 
+    @property
+    def rows(self) -> tuple[list[Row], list[Row]]:
+        """Of the prediction, and of the law."""
+        return self._dynamics, self._law
+
+    def rounded(self) -> Linear:
+        """The matrices that the integer coefficients stand for."""
+        x_unit, u_unit = np.array(self.x_unit), np.array(self.u_unit)
+        dynamics, law = (
+            np.array([np.ldexp(row.coefficients, -_LOW_BITS - row.shift) for row in rows])
+            for rows in self.rows
+        )
+        A, B = np.hsplit(dynamics * x_unit[:, None] / np.append(x_unit, u_unit), [len(x_unit)])
+        return Linear(A, B, -law * u_unit[:, None] / x_unit)
+
     def encode(self, x: Vector) -> tuple[int, ...]:
         return tuple(round(_saturate(v / unit)) for v, unit in zip(x, self.x_unit, strict=True))
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..model.arrays import ArrayFunction
 from ..model.model import FAILURES, Linear, Matrix, Model
+from ..scenario.parts import Scenario
 
 
 class BatchModel:
@@ -90,6 +91,15 @@ class ByMatrices(BatchModel):
 
 def batch_model(model: Model) -> BatchModel:
     return ByMatrices(model, model.linear) if model.linear else _general(model)
+
+
+def needs_source(scenario: Scenario) -> bool:
+    """Whether some function has neither matrices nor a graph, so that its Python would be run."""
+    models = scenario.models
+    used = [models.delayed or models.actual, scenario.on_board]
+    used += [models.sensor] * ("observer" in scenario.settings)
+    by_matrices = {"f", "kappa"}
+    return any(not (m.graphs or (m.linear and set(m.signatures) <= by_matrices)) for m in used)
 
 
 def _general(model: Model) -> BatchModel:

@@ -15,7 +15,7 @@ from ..scenario.parts import Markov
 from ..scenario.values import plain
 from .block import Block, Outcome
 from .moments import Moments
-from .workers import on_dask, on_this_machine
+from .workers import Workers
 
 THRESHOLD = "sensor.threshold"
 
@@ -54,8 +54,7 @@ def checked_grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
 def run_points(
     scenarios: list[Scenario],
     runs: int,
-    workers: int | None,
-    dask: str | None,
+    workers: Workers,
     progress: Callable[[int, int], None],
 ) -> list[Outcome]:
     size = min(_block_size(scenario, runs) for scenario in scenarios)
@@ -66,9 +65,8 @@ def run_points(
         for index, start in enumerate(starts)
     )
     count = len(scenarios) * len(starts)
-    source = on_dask(blocks, dask) if dask else on_this_machine(blocks, count, workers)
     totals = [Outcome(Moments(), Moments(), 0)] * len(scenarios)
-    with closing(source) as outcomes:
+    with closing(workers.in_order(blocks, count)) as outcomes:
         for done, outcome in enumerate(outcomes):
             totals[done // len(starts)] += outcome
             progress(done + 1, count)
@@ -83,6 +81,7 @@ def _block_size(scenario: Scenario, runs: int) -> int:
     processor, model = scenario.processor, scenario.plant.model
     levels = len(processor.transition) if isinstance(processor, Markov) else 0
     width = model.states + model.inputs + levels + scenario.controller.size // 8
+    width += scenario.longest_delay * (model.inputs + scenario.law.outputs + 1)
     return max(min(math.ceil(runs / 4), 2**15, 2**19 // width), 250)
 
 

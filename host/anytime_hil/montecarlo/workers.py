@@ -1,4 +1,4 @@
-"""Runs blocks here, on other cores or on a Dask cluster, and gives their outcomes back in order."""
+"""Runs jobs here, on other cores or on a Dask cluster, and gives their results back in order."""
 
 import logging
 import os
@@ -11,32 +11,50 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from operator import call
 from typing import Any
 
 from ..ground.child import child
 from ..ground.errors import AnytimeError, InputError, TargetError
-from .block import Block, Outcome, run_block
+from ..scenario.values import whole
+
+Job = Callable[[], Any]  # that can be pickled
 
 _WORTH_MORE_CORES_S = 1.0  # starting a worker takes a few tenths of a second
 _DASK_TIMEOUT_S = 10
 _log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Workers:
+    count: int | None = None  # None: every core, if that pays
+    dask: str | None = None
+
+    @staticmethod
+    def checked(count: int | None, dask: str | None) -> "Workers":
+        return Workers(None if count is None else whole(1, 1024)("workers", count), dask)
+
+    def in_order(self, jobs: Iterator[Job], count: int) -> Generator[Any, None, None]:
+        """Closing the generator ends the workers."""
+        return _on_dask(jobs, self.dask) if self.dask else _on_this_machine(jobs, count, self.count)
+
+
 def core_count() -> int:
     return len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
 
 
-def on_this_machine(
-    blocks: Iterator[Block], count: int, workers: int | None
-) -> Generator[Outcome, None, None]:
-    if workers is None:  # let the first block tell whether more cores would pay
+def _on_this_machine(
+    jobs: Iterator[Job], count: int, workers: int | None
+) -> Generator[Any, None, None]:
+    if workers is None:  # let the first job tell whether more cores would pay
         began = time.perf_counter()
-        yield run_block(next(blocks))
+        yield call(next(jobs))
         count -= 1
         workers = core_count() if count * (time.perf_counter() - began) > _WORTH_MORE_CORES_S else 1
     workers = min(workers, count)
     if workers <= 1:
-        yield from map(run_block, blocks)
+        yield from map(call, jobs)
         return
 
     # Plain subprocesses: multiprocessing would run the user's script again in each worker.
@@ -45,12 +63,12 @@ def on_this_machine(
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "env": os.environ | one_thread}
     idle: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
-    def delegate(block: Block) -> Outcome:
+    def delegate(job: Job) -> Any:
         worker = idle.get()
         try:
-            pickle.dump(block, worker.stdin)
+            pickle.dump(job, worker.stdin)
             worker.stdin.flush()
-            result: Outcome | AnytimeError = pickle.load(worker.stdout)
+            result: Any = pickle.load(worker.stdout)
         except (OSError, EOFError, ValueError):
             raise TargetError(
                 "a worker process died; check free memory, or use --workers 1"
@@ -65,24 +83,24 @@ def on_this_machine(
     with ThreadPoolExecutor(workers) as threads, ExitStack() as processes:
         for _ in range(workers):
             idle.put(processes.enter_context(child(command, None, **options)))
-        yield from _in_order(lambda block: threads.submit(delegate, block), blocks, 4 * workers)
+        yield from _in_order(lambda job: threads.submit(delegate, job), jobs, 4 * workers)
 
 
 def work() -> None:
-    """A worker process: blocks in, outcomes out, until its input closes."""
-    outcomes, sys.stdout = sys.stdout.buffer, sys.stderr
+    """A worker process: jobs in, results out, until its input closes."""
+    results, sys.stdout = sys.stdout.buffer, sys.stderr
     with suppress(EOFError, BrokenPipeError):
         while True:
-            result: Outcome | AnytimeError
+            result: Any
             try:
-                result = run_block(pickle.load(sys.stdin.buffer))
+                result = call(pickle.load(sys.stdin.buffer))
             except AnytimeError as error:
                 result = error
-            pickle.dump(result, outcomes)
-            outcomes.flush()
+            pickle.dump(result, results)
+            results.flush()
 
 
-def on_dask(blocks: Iterator[Block], address: str) -> Generator[Outcome, None, None]:
+def _on_dask(jobs: Iterator[Job], address: str) -> Generator[Any, None, None]:
     try:
         from distributed import Client
     except ImportError:
@@ -107,7 +125,7 @@ def on_dask(blocks: Iterator[Block], address: str) -> Generator[Outcome, None, N
         try:
             window = 4 * _dask_threads(client, address)
             yield from _in_order(
-                lambda block: client.submit(run_block, block, pure=False), blocks, window, outcome
+                lambda job: client.submit(call, job, pure=False), jobs, window, outcome
             )
         except AnytimeError:
             raise
@@ -134,15 +152,15 @@ def _dask_threads(client: Any, address: str) -> int:
 
 
 def _in_order(
-    submit: Callable[[Block], Any],
-    blocks: Iterator[Block],
+    submit: Callable[[Job], Any],
+    jobs: Iterator[Job],
     window: int,
-    outcome: Callable[[Any], Outcome] = lambda future: future.result(),
-) -> Iterator[Outcome]:
-    """At most `window` blocks are under way, so memory does not grow with their number."""
+    outcome: Callable[[Any], Any] = lambda future: future.result(),
+) -> Iterator[Any]:
+    """At most `window` jobs are under way, so memory does not grow with their number."""
     pending: deque[Any] = deque()
-    for block in blocks:
-        pending.append(submit(block))
+    for job in jobs:
+        pending.append(submit(job))
         if len(pending) >= window:
             yield outcome(pending.popleft())
     while pending:

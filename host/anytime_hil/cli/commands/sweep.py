@@ -30,9 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="name the best threshold within this utilization",
     )
     parser.add_argument("--out", metavar="DIR", help="write sweep.csv and sweep.png")
-    where = parser.add_mutually_exclusive_group()
-    where.add_argument("--workers", type=int, metavar="N", help="processes (default: every core)")
-    where.add_argument("--dask", metavar="ADDRESS", help="a Dask scheduler to run on instead")
+    options.add_workers(parser)
 
 
 def execute(args: Namespace) -> Result:
