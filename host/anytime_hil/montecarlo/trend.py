@@ -1,0 +1,66 @@
+"""Where each run is heading, from its means over a few windows of time."""
+
+import math
+
+import numpy as np
+
+from ..model.model import Matrix
+from .draws import Mask
+from .fleet import Fleet, squares
+
+WINDOWS = 8
+
+
+class Trend:
+    def __init__(self, fleet: Fleet, home: Matrix | None, reach: float, window: int) -> None:
+        self.home = np.zeros((len(fleet.x), 1)) if home is None else home[:, None]
+        self._reach, self._window, self._steps = reach, window, 0
+        self._sums = np.zeros((2, WINDOWS, *fleet.x.shape))  # of x - home, and of its square
+        self._costs = np.zeros((WINDOWS, len(fleet.size)))
+        self._nearest = np.full(len(fleet.size), math.inf)  # to home, squared, towards the end
+
+    def add(self, fleet: Fleet) -> None:
+        window, away = self._steps // self._window, fleet.x - self.home
+        self._sums[0, window] += away
+        self._sums[1, window] += away * away
+        self._costs[window] += fleet.cost
+        if window >= WINDOWS - 2 and self._reach < math.inf:
+            np.minimum(self._nearest, squares(away), out=self._nearest)
+        self._steps += 1
+
+    def growing(self) -> Mask:
+        return growing(self._sums[1])
+
+    def far_out(self) -> Mask:
+        """Runs in which some state ends up a hundred times as far out as is usual."""
+        last = self._sums[1, -1]
+        return np.asarray((last > 1e4 * np.median(last, axis=1, keepdims=True)).any(axis=0))
+
+    def astray(self) -> Mask:
+        """Runs that never came home towards the end, and are getting no nearer."""
+        sizes = self._sums[1].sum(axis=1)
+        no_nearer = sizes[-2:].sum(axis=0) >= 0.98 * sizes[-4:-2].sum(axis=0)
+        return np.asarray(no_nearer & (self._reach**2 < self._nearest) & (self._nearest < math.inf))
+
+    def late_means(self) -> tuple[Matrix, Matrix, Matrix]:
+        """For each run, over the later half: the cost, x - home, and its square."""
+        half = WINDOWS // 2
+        away, squared = self._sums[:, half:].mean(axis=1) / self._window
+        return self._costs[half:].mean(axis=0) / self._window, away, squared
+
+
+def growing(sizes: Matrix) -> Mask:
+    """The runs in which some mean square, [window, state, run], rises and does not level off.
+
+    Noise hides a slow drift in a single run, so a run also counts if it goes the way of the median.
+    """
+    half = len(sizes) // 2
+
+    def rising(sizes: Matrix) -> Mask:
+        steps = np.diff(sizes[1:], axis=0)
+        steady = steps[-2:].mean(axis=0) > 0.6 * steps.mean(axis=0)
+        return np.asarray((steps > 1e-9 * sizes[-1]).all(axis=0) & steady)
+
+    typical = np.median(sizes, axis=2, keepdims=True)
+    drifting = rising(typical) & (typical[-1] > 1.15 * typical[half - 1])
+    return np.asarray((rising(sizes) | drifting & (sizes[-1] > sizes[half - 1])).any(axis=0))
