@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from anytime_hil import certify, load_scenario, run, simulate
-from anytime_hil.verdict.assessment import certify_problem
-from anytime_hil.verdict.problem import gather
+from anytime_hil.jobs.certify import gather
+from anytime_hil.verdict.assessment import Assessment, Request
 from support import SCALAR, UNIFORM, write_model
 
 DECLARING = """from math import sin
@@ -23,11 +23,12 @@ def status(certificate, name):
 
 
 def test_it_exits_0_once_computed_and_1_only_with_check(anytime):
-    plain = anytime("certify", "paper")
+    hopeless = ["cart-pendulum", "--set", "controller.algorithm=baseline"]
+    plain = anytime("certify", *hopeless)
     assert plain.status == 0
     assert "Not certified" in plain.out
     assert "unstable" not in plain.out
-    assert anytime("certify", "paper", "--check").status == 1
+    assert anytime("certify", *hopeless, "--check").status == 1
     flags = ["--alpha", 1.6, "--rho", 0.5, "--q", 0.75, "--p", "0.2,0.2,0.2,0.2,0.2"]
     result = anytime("certify", *flags, "--check", "--json")
     assert (result.status, result.json["certified"]) == (0, True)
@@ -108,10 +109,10 @@ def test_flags_that_no_norm_can_meet_certify_nothing():
     assert c.refutations == [{"name": "alpha", "claimed": 1.01, "found": 3, "x": None}]
 
 
-def test_flags_that_the_models_own_v_refutes_are_noted_in_the_reason(tmp_path):
+def test_flags_that_the_linearisation_refutes_leave_only_a_local_verdict(tmp_path):
     c = certify(write_model(tmp_path, DECLARING.format(alpha=1.3)), alpha=1.1, rho=0.5)
-    assert c.certified
-    assert "but alpha = 1.1 is refuted for the model's V" in c.reason
+    assert (c.verdict, status(c, "4")) == ("certified locally", "fails")
+    assert c.refutations[0]["found"] == pytest.approx(1.3)
 
 
 @pytest.mark.parametrize("size", [1e20, 1e100, 1e200])
@@ -148,12 +149,11 @@ def test_a_false_declaration_is_refuted_with_its_point_even_from_a_record(tmp_pa
         assert abs(1.2 * x + 0.1 * np.sin(x)) > 1.25 * abs(x)
 
 
-def test_sampled_values_are_estimates_and_certify_nothing(tmp_path):
+def test_sampled_values_are_estimates_and_certify_nothing_globally(tmp_path):
     scenario = write_model(tmp_path, DECLARING.replace("alpha, rho = {alpha}, 0.5", ""))
     c = certify(scenario)
     assert (c.alpha, c.rho) == pytest.approx((1.3, 0.5), abs=1e-3)
-    assert (c.origin, c.certified, c.omega < 1) == ("estimated", False, True)
-    assert "estimates" in c.reason
+    assert (c.origin, c.verdict, c.omega < 1) == ("estimated", "certified locally", True)
 
 
 def test_a_python_control_system_will_do():
@@ -241,7 +241,7 @@ def test_the_confidence_bound_covers_the_truth_at_its_stated_rate(tmp_path, to_b
         problem = gather(
             log(tmp_path, bursty(random, to_bad, to_good, 400)), {"processor.p": UNIFORM}
         )
-        c = certify_problem(problem, 1.6, 0.5, confidence=0.8, with_margins=False)
+        c = Assessment(problem, Request(1.6, 0.5, 0.8, with_margins=False)).complete()
         covered += c.measured["mean_radius_bound"] >= truth
     # 80 is expected, with a standard deviation of 4. Far more would be a bound that says nothing.
     assert 72 <= covered <= 97

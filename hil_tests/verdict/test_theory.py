@@ -36,11 +36,11 @@ def test_the_stability_boundaries(rho, by_gamma, by_omega):
     assert (at_omega.omega, at_omega.mean_radius) == close((1, 1))
 
 
-def test_the_papers_own_example_is_not_certified_until_rho_is_tightened():
+def test_the_papers_own_example_is_certified_only_locally_until_rho_is_tightened():
     loose, tight = certify("paper"), certify("paper", rho=0.700036, q=0.75)
     assert (loose.gamma, loose.omega) == close((1.417063, 1.596129))
     assert (tight.gamma, tight.omega) == close((1.067235, 0.845548))
-    assert (loose.verdict, tight.verdict) == ("not certified", "certified")
+    assert (loose.verdict, tight.verdict) == ("certified locally", "certified")
     assert loose.refutations == tight.refutations == []
 
 

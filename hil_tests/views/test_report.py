@@ -29,7 +29,7 @@ class Page(HTMLParser):
 def test_it_has_every_section_with_the_verdict_first_and_needs_nothing_else(tmp_path):
     record = run("paper", out=tmp_path)
     page = Page(tmp_path / "report.html")
-    sections = ["Did not diverge", "Stability: not certified", "threshold d = 2", "Inputs"]
+    sections = ["Did not diverge", "Stability: certified locally", "threshold d = 2", "Inputs"]
     sections += ["Timeline", "buffer level", "Distribution of N", "link health", "anytime replay"]
     places = [page.text.index(section) for section in sections]
     assert places == sorted(places)
@@ -100,7 +100,7 @@ def test_extreme_runs_draw(tmp_path, scenario):
     assert not re.search("nan|inf", "".join(drawn))
 
 
-@pytest.mark.parametrize(("buffer", "words"), [(2, "Stability: "), (32, "Not analysed")])
+@pytest.mark.parametrize(("buffer", "words"), [(2, "Stability: "), (33, "Not analysed")])
 def test_a_verdict_that_would_take_minutes_is_left_to_certify(tmp_path, buffer, words):
     sticky = np.repeat(np.random.default_rng(0).integers(0, buffer + 1, 1000), 3)
     np.savetxt(tmp_path / "n.csv", sticky, fmt="%d", header="iterations", comments="")

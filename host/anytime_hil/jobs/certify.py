@@ -1,12 +1,34 @@
 """`certify`: the verdict on a scenario, a record or a log."""
 
+import os
+import shlex
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
-from ..verdict.assessment import certify_problem
+from ..ground.errors import InputError
+from ..montecarlo.workers import Workers
+from ..record import Record, load_record
+from ..record.format import RUN_FILE, STEPS_FILE
+from ..scenario import ScenarioSource
+from ..scenario.chance import LOG_SUFFIXES
+from ..scenario.dynamics import build_models
+from ..scenario.load import assemble, read_settings
+from ..scenario.overrides import apply_overrides
+from ..scenario.schema import check_table, with_defaults
+from ..scenario.to_text import toml_value
+from ..verdict import recorded, stated
+from ..verdict.assessment import Assessment, Request
 from ..verdict.certificate import Certificate
 from ..verdict.confidence import check_confidence
-from ..verdict.problem import Source, gather
+from ..verdict.problem import Problem
+from .closed_loop import Folder, Progress, unused_folder
+from .failing_run import save_failing_run
+
+Source = ScenarioSource | Record | None
+
+_PROGRESS_STEPS = 1000
 
 
 def certify(
@@ -18,13 +40,86 @@ def certify(
     p: Sequence[float] | None = None,
     overrides: Mapping[str, Any] | None = None,
     confidence: float = 0.95,
+    out: Folder | None = None,
+    workers: int | None = None,
+    dask: str | None = None,
+    progress: Progress | None = None,
 ) -> Certificate:
-    """Is this loop stable, and by what margin?
+    """Is this loop stable, how well does it hold, and how likely is it to leave its limits?
 
-    `source` is a scenario, a record or its folder, a delivery log, or nothing. The other
-    arguments override it. What comes from a record or a trace is judged at `confidence`.
+    `source` is a scenario, a record or its folder, a delivery log, or nothing. `alpha` to
+    `overrides` change it. What comes from a record or a log is judged at `confidence`.
+    With [safety], one run that leaves the limits is recorded in `out`.
+    After Ctrl-C, the KeyboardInterrupt's `certificate` has what was known by then.
     """
     check_confidence(confidence)
     flags = {"channel.q": q, "processor.p": p}
     changes = dict(overrides or {}) | {key: v for key, v in flags.items() if v is not None}
-    return certify_problem(gather(source, changes), alpha, rho, confidence, with_margins=True)
+    problem = gather(source, changes)
+    if out is not None and not (problem.scenario and problem.scenario.safety):
+        raise InputError("--out keeps a run that leaves the limits, so it needs [safety]")
+    if out is not None and not problem.may_run_model:
+        raise InputError(
+            "--out would have to run the record's model, which is never done; certify the "
+            "scenario, with the q and p that were measured"
+        )
+
+    def share(done: float) -> None:
+        if progress:
+            progress(round(done * _PROGRESS_STEPS), _PROGRESS_STEPS)
+
+    request = Request(
+        alpha, rho, confidence, workers=Workers.checked(workers, dask), progress=share
+    )
+    return assess(problem, request, unused_folder(out))
+
+
+def assess(problem: Problem, request: Request, out: Path | None) -> Certificate:
+    assessment = Assessment(problem, request)
+    try:
+        certificate, risk = assessment.complete(), assessment.risk
+        if out and problem.scenario and certificate.risk and risk and risk.failing:
+            save_failing_run(risk.failing, problem.scenario, out)
+            certificate.risk["record"] = str(out)
+    except KeyboardInterrupt as interrupt:
+        interrupt.certificate = assessment.certificate  # type: ignore[attr-defined]
+        raise
+    return certificate
+
+
+def gather(source: Source, overrides: Mapping[str, Any]) -> Problem:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source)
+        if os.path.isfile(path / RUN_FILE) or path.name in (RUN_FILE, STEPS_FILE):
+            source = load_record(path)
+        elif path.suffix.lower() in LOG_SUFFIXES:
+            source, overrides = None, {"channel.trace": str(path), **overrides}
+    if isinstance(source, Record):
+        return recorded.of_record(source, overrides)
+
+    if source is None:
+        settings = check_table(apply_overrides({}, overrides, Path.cwd()))
+        if "p" in settings.get("processor", {}):
+            longest = max(len(settings["processor"]["p"]) - 1, 1)
+            settings["controller"] = {"buffer": longest} | settings.get("controller", {})
+        name, settings, folder = "scenario", with_defaults(settings), Path.cwd()
+        if not settings.get("plant"):
+            return stated.of_flags(settings)
+    else:
+        name, settings, folder = read_settings(source, overrides)
+    # A log is judged whole, however many steps it has.
+    repeated = {
+        key: settings[key] | {"repeat": True}
+        for key in ("channel", "processor")
+        if "trace" in settings[key]
+    }
+    scenario = assemble(name, settings | repeated, folder, build_models(settings, folder))
+    return replace(stated.of_scenario(scenario), command=_command(source, overrides))
+
+
+def _command(source: Source, overrides: Mapping[str, Any]) -> str:
+    named = shlex.quote(os.fspath(source)) if isinstance(source, str | os.PathLike) else "SCENARIO"
+    changes = (
+        f"{key}={toml_value(value)}" for key, value in overrides.items() if value is not None
+    )
+    return f"anytime simulate {named}" + "".join(f" --set {shlex.quote(each)}" for each in changes)

@@ -8,14 +8,15 @@ from ..record import Record, load_record
 from ..record.format import REPORT_FILE
 from ..record.reader import model_of
 from ..verdict import Certificate
-from ..verdict.assessment import certify_problem
-from ..verdict.confidence import unknowns_per_draw
-from ..verdict.problem import gather
+from ..verdict.assessment import Assessment, Request
+from ..verdict.recorded import of_record
+from ..verdict.risk import Effort
 from ..views.report.page import GENERATOR, write_page
 
 _MOST_RUNS = 12
 # Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
-_MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED, _MOST_UNKNOWNS_JUDGED = 12, 32, 5000
+_MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
+_QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6)
 
 
 def report(
@@ -51,13 +52,11 @@ def write_report(records: list[Record], path: Path) -> None:
 
 def _verdict(record: Record) -> Certificate | str:
     states, buffer = model_of(record).states, record.settings["controller"]["buffer"]
-    too_large = "Use `anytime certify` on a loop this large."
     if states > _MOST_STATES_JUDGED or buffer > _LARGEST_BUFFER_JUDGED:
-        return too_large
+        return "Use `anytime certify` on a loop this large."
+    if record.status in ("interrupted", "failed"):  # nobody should have to wait after Ctrl-C
+        return "The run was cut short. `anytime certify` judges what there is of it."
     try:
-        problem = gather(record, {}, measure=False)
-        if unknowns_per_draw(problem, states) > _MOST_UNKNOWNS_JUDGED:
-            return too_large
-        return certify_problem(problem, None, None, 0.95, False)
+        return Assessment(of_record(record, {}, measure=False), Request(effort=_QUICK)).complete()
     except AnytimeError as error:
         return str(error)

@@ -1,64 +1,169 @@
-"""From a problem to a verdict."""
+"""From a problem to a verdict: stable, how well, and how likely to fail."""
 
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from . import assumptions, margins, theorems
+from ..model.model import Matrix
+from ..montecarlo.workers import Workers
+from ..scenario.logs import logs_to_json
+from ..scenario.safety import state_names
+from . import assumptions, margins, performance, refutation, risk, theorems
+from .advice import advise
 from .certificate import Certificate
-from .confidence import best_estimate, measurement
-from .criteria import Conditions, Criteria
+from .conditions import Conditions
+from .confidence import measurement
+from .criteria import Criteria, passes, radius, score
 from .growth import Growth, find_growth
-from .judgement import judge, saturation
+from .judgement import NOT, UNSTABLE, Judgement, after_trial, judge
+from .linearised import LINEAR
 from .problem import Problem
+from .problem_risk import risk_of
 
 _FEWEST_DELTA_TERMS, _MOST_DELTA_TERMS = 20, 2000
 
 
-def certify_problem(
-    problem: Problem, alpha: float | None, rho: float | None, confidence: float, with_margins: bool
-) -> Certificate:
-    estimates = best_estimate(problem.channel), best_estimate(problem.processor)
-    conditions = Conditions(*estimates, problem.buffer)
-    growth = find_growth(problem, alpha, rho, conditions.score())
-    criteria = Criteria(problem, growth)
-    measured = measurement(problem, criteria, confidence)
-    omega = criteria.omega(conditions)
-    radii = criteria.mean_radius(conditions), criteria.mean_square_radius(conditions)
-    verdict, reason = judge(problem, growth, criteria, omega, *radii, measured)
+@dataclass(frozen=True)
+class Request:
+    alpha: float | None = None
+    rho: float | None = None
+    confidence: float = 0.95
+    with_margins: bool = True
+    effort: risk.Effort | None = field(default_factory=risk.Effort)  # None: leave the risk out
+    workers: Workers = field(default_factory=Workers)
+    progress: Callable[[float], None] = lambda done: None
 
-    delta = None
-    if conditions.q_and_p and problem.algorithm != "hold":
-        delta = _delta(*conditions.q_and_p)
-    lowest_q = smallest_buffer = None
-    if with_margins and (measured is None or measured["enough_data"]) and not saturation(problem):
-        lowest_q, smallest_buffer = _margins(problem, growth, conditions)
+
+class Assessment:
+    """`certificate` is at all times what is known so far, and never says more."""
+
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
+        self.certificate: Certificate | None = None
+        self.risk: risk.Risk | None = None
+        self._with_risk = bool(request.effort and problem.scenario and problem.scenario.safety)
+
+    def complete(self) -> Certificate:
+        for certificate in self._stages():
+            self.certificate = certificate
+        assert self.certificate
+        return self.certificate
+
+    def _stages(self) -> Iterator[Certificate]:
+        problem, request = self._problem, self._request
+        criteria = Criteria(problem)
+        c = figures(problem, criteria, request, self._progress(0.0, 0.4))
+        judgement = judge(problem, criteria, c.mean_radius, c.mean_square_radius, c.measured)
+        untried = Judgement(NOT, "the test passes, but the attempt to refute it was not finished")
+        yield _with(c, untried if judgement.certified else judgement)
+
+        settled, stable = criteria.settled, passes(c.mean_square_radius)
+        moments = settled.moments(criteria.estimate) if settled and stable else None
+        slowest = c.mean_square_radius if stable else None
+        settles_in = -1 / math.log(slowest) if slowest else 0.0
+        if judgement.verdict != UNSTABLE:
+            judgement, c = self._tried(criteria, judgement, c, moments, settles_in)
+        yield (c := _with(c, judgement))
+
+        if request.with_margins and judgement.has_margins:
+            c = replace(c, **_margins(problem, criteria))
+            self._progress(0.8, 1.0)(0.5)
+            spread = float(moments[1].trace()) if moments else None
+            yield (c := replace(c, advice=advise(problem, criteria, judgement.certified, spread)))
+        if self._with_risk and request.effort and problem.scenario:
+
+            def progress(done: float) -> None:
+                request.progress(0.2 + 0.8 * done)
+
+            found = risk_of(
+                problem, criteria, settles_in, request.effort, request.workers, progress
+            )
+            for self.risk in found:
+                yield replace(c, risk=risk.to_json(self.risk, problem.scenario))
+
+    def _tried(
+        self,
+        criteria: Criteria,
+        judgement: Judgement,
+        c: Certificate,
+        moments: tuple[Matrix, Matrix] | None,
+        settles_in: float,
+    ) -> tuple[Judgement, Certificate]:
+        problem, scenario = self._problem, self._problem.scenario
+        spread = moments[1] if moments else None
+        tried = refutation.try_out(problem, criteria, spread, settles_in, self._progress(0.4, 0.8))
+        if not (tried and scenario):
+            return judgement, c
+        trial = refutation.to_json(tried, problem)
+        loop = criteria.settled and criteria.settled.loop
+        exactly = bool(loop and loop.shape == LINEAR and not (problem.limits or problem.threshold))
+        holds: dict[str, Any] = {}
+        if tried.holds and loop and exactly:
+            holds = performance.exact(scenario, loop, *moments) if moments else {}
+        if tried.holds and not holds and not (exactly and (c.mean_square_radius or 0) >= 1):
+            holds = performance.simulated(scenario, tried)
+        return after_trial(judgement, trial), replace(c, trial=trial, **holds)
+
+    def _progress(self, start: float, end: float) -> Callable[[float], None]:
+        scale = 0.2 if self._with_risk else 1.0
+        return lambda done: self._request.progress(scale * (start + (end - start) * done))
+
+
+def figures(
+    problem: Problem, criteria: Criteria, request: Request, progress: Callable[[float], None]
+) -> Certificate:
+    """All that the tests give, with no verdict yet."""
+    now, scenario = criteria.estimate, problem.scenario
+    square = radius(criteria.square_test, now)
+    progress(0.2)
+    criteria.adopt(find_growth(problem, request.alpha, request.rho, lambda: score(now)), square)
+    growth = criteria.growth
+    progress(0.6)
+    measured = measurement(problem, criteria, request.confidence)
     has_bounds = criteria.has_mean and (growth.can_certify or growth.origin == "estimated")
+    has_delta = now.q_and_p and problem.algorithm != "hold" and len(problem.delay) == 1
+    names = scenario and state_names(scenario.settings, scenario.plant.actual.states)
     return Certificate(
-        certified=verdict.startswith("certified"),
-        verdict=verdict,
-        reason=reason,
+        certified=False,
+        verdict=NOT,
+        reason="",
         algorithm=problem.algorithm,
         buffer=problem.buffer,
-        q=float(conditions.channel.stationary()[1]),
-        p=theorems.capped(conditions.processor.stationary(), problem.buffer).tolist(),
+        q=float(now.link.shares()[1]),
+        p=theorems.capped(now.processors[-1].shares(), problem.buffer).tolist(),
         alpha=growth.alpha,
         rho=growth.rho,
         origin=growth.origin,
         P=growth.P,
         refutations=growth.refutations,
-        gamma=criteria.gamma(conditions),
-        omega=omega,
-        delta=delta,
-        mean_radius=radii[0],
-        mean_square_radius=radii[1],
-        bounds=assumptions.bounds(growth, conditions) if has_bounds else None,
+        gamma=criteria.theorem(theorems.gamma, now),
+        omega=criteria.theorem(theorems.omega, now),
+        delta=_delta(*now.q_and_p) if now.q_and_p and has_delta else None,
+        mean_radius=radius(criteria.mean_test, now),
+        mean_square_radius=square,
+        bounds=assumptions.bounds(growth, now) if has_bounds else None,
         assumptions=assumptions.review(problem, growth),
-        lowest_q=lowest_q,
-        smallest_buffer=smallest_buffer,
+        lowest_q=None,
+        smallest_buffer=None,
         measured=measured,
+        states=names or None,
+        units=scenario.settings["plant"].get("units") if scenario else None,
+        logs=logs_to_json(problem.logs),
     )
 
 
-def _delta(q: float, p: Any) -> list[float]:
+def _with(certificate: Certificate, judgement: Judgement) -> Certificate:
+    return replace(
+        certificate,
+        certified=judgement.certified,
+        verdict=judgement.verdict,
+        reason=judgement.reason,
+        conditions=list(judgement.conditions),
+    )
+
+
+def _delta(q: float, p: Matrix) -> list[float]:
     """Enough terms to leave out less than 1e-9 of the distribution, within reason."""
     chances, remaining = theorems.delta(q, p, _MOST_DELTA_TERMS), 1.0
     for count, chance in enumerate(chances, start=1):
@@ -68,20 +173,19 @@ def _delta(q: float, p: Any) -> list[float]:
     return chances if any(chances) else chances[:_FEWEST_DELTA_TERMS]
 
 
-def _margins(
-    problem: Problem, growth: Growth, conditions: Conditions
-) -> tuple[float | None, int | None]:
-    candidates = [Criteria(problem, growth)]
+def _margins(problem: Problem, criteria: Criteria) -> dict[str, Any]:
+    now, growths = criteria.estimate, list[Growth]()
 
-    def certifies(tried: Conditions) -> bool:
-        return any(criteria.certifies(tried) for criteria in candidates)
+    def excess(conditions: Conditions) -> float:
+        return criteria.excess(conditions, growths)
 
-    lowest = margins.lowest_q(conditions, certifies)
-    if lowest and growth.origin == "verified" and candidates[0].mean_can_certify:
+    if not criteria.certifying():
+        return {}
+    lowest = margins.lowest_q(now, excess)
+    if lowest and criteria.growth.origin == "verified" and criteria.mean_can_certify:
         # The best V at the margin is not the best V here, so look again from there.
-        score = margins.with_delivery(conditions, lowest).score()
-        candidates.append(Criteria(problem, find_growth(problem, None, None, score)))
-        lowest = margins.lowest_q(conditions, certifies)
-    if problem.algorithm != "a1":
-        return lowest, None
-    return lowest, margins.smallest_buffer(conditions, certifies)
+        there = margins.with_delivery(now, lowest)
+        growths.append(find_growth(problem, None, None, lambda: score(there)))
+        lowest = margins.lowest_q(now, excess)
+    smallest = margins.smallest_buffer(now, excess) if problem.algorithm == "a1" else None
+    return {"lowest_q": lowest, "smallest_buffer": smallest}

@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from ..montecarlo.automaton import Automaton
 from ..scenario.parts import Markov
 from . import theorems
-from .criteria import Conditions
+from .conditions import Conditions
 from .fit import FEWEST_SAMPLES, Fit
 from .growth import Growth
 from .problem import Known, Problem
@@ -44,7 +45,7 @@ def _contraction(problem: Problem, growth: Growth) -> Finding:
 
 def _claim(problem: Problem, growth: Growth, name: str) -> Finding:
     for found in growth.refutations:
-        if found["name"] == name:
+        if name in found["name"]:
             return FAILS, refutation(found)
     if getattr(growth, name) is None:
         return NOT_CHECKED, f"{name} is not known"
@@ -59,6 +60,11 @@ def _claim(problem: Problem, growth: Growth, name: str) -> Finding:
 
 
 def refutation(found: dict[str, Any]) -> str:
+    if found["name"] == "alpha and rho":
+        growth = (
+            f"a growth of {found['claimed']:.4g} at most, where the loop has {found['found']:.4g}"
+        )
+        return f"the given α and ρ hold in no norm: together they allow {growth}"
     claim = f"{found['name']} = {found['claimed']:g}"
     if found["x"] is None:
         matrix = "A" if found["name"] == "alpha" else "A - B K"
@@ -72,12 +78,17 @@ def refutation(found: dict[str, Any]) -> str:
 
 def _independence(known: Known, default: str) -> Finding:
     instead = "so the mean radius stands in for Γ and Ω"
+    if isinstance(known, Automaton):
+        return FAILS, f"it is periodic, {instead}"
     if isinstance(known, Markov):
         return FAILS, f"it is a Markov chain, {instead}"
     if not isinstance(known, Fit):
         return HOLDS, default if known.p[-1] == 1 else "as stated"
     if not known.independent:
-        return FAILS, f"rejected (p = {known.p_value:.2g}); a Markov chain is fitted, {instead}"
+        return (
+            FAILS,
+            f"rejected (p = {known.p_value:.2g}); the lengths of outages are fitted, {instead}",
+        )
     if known.samples < FEWEST_SAMPLES:
         return NOT_CHECKED, f"too little data: {known.samples} samples"
     return HOLDS, f"not rejected by {known.samples:,} samples (p = {known.p_value:.2g})"
@@ -98,9 +109,11 @@ def _no_noise(problem: Problem) -> Finding:
 
 
 def _exact_model(problem: Problem) -> Finding:
-    if problem.actual:
+    if not problem.is_the_papers or problem.timing.on_time:
+        return FAILS, "the paper has no observer, set point, delay, timeout or late step"
+    if problem.model_differs:
         return FAILS, "plant.actual differs from the model; only the mean-square radius covers that"
-    if problem.state_range:
+    if "controller.range" in problem.limits:
         return NOT_CHECKED, "fixed point rounds, and saturates outside controller.range"
     return (HOLDS, "as stated") if problem.model else (NOT_CHECKED, "no plant was given")
 

@@ -1,6 +1,6 @@
 """The result of `certify`."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ..ground.strict_json import strict
@@ -13,28 +13,46 @@ class Certificate:
     certified: bool
     verdict: str  # "certified", "certified locally", "not certified" or "mean-square unstable"
     reason: str
+    conditions: list[str] = field(default_factory=list)  # on which a certificate rests
+    trial: dict[str, Any] | None = None  # the attempt to refute it
+
+    expected_cost: float | None = None
+    cost_se: float | None = None
+    cost_method: str | None = None  # exact or simulated
+    rms: list[float] | None = None
+    rms_se: list[float] | None = None
+    states: list[str] | None = None
+    units: list[str] | None = None
+    risk: dict[str, Any] | None = None
+
+    lowest_q: float | None
+    smallest_buffer: int | None
+    advice: str | None = None
+
     algorithm: str
     buffer: int
     q: float  # the long-run share delivered
     p: list[float]  # the long-run shares of N = 0, ..., buffer
+    logs: dict[str, Any] = field(default_factory=dict)
+    measured: dict[str, Any] | None
 
+    mean_square_radius: float | None
+    mean_radius: float | None
     alpha: float | None
     rho: float | None
     origin: str | None  # of alpha and rho: verified, declared, given or estimated
     P: list[list[float]] | None  # for a linear plant, V(x) = sqrt(x' P x)
     refutations: list[dict[str, Any]]
-
     gamma: float | None
     omega: float | None
     delta: list[float] | None  # Pr{Delta = 1, 2, ...}
-    mean_radius: float | None
-    mean_square_radius: float | None
-
     bounds: dict[str, Any] | None
     assumptions: list[dict[str, str]]  # name, status (holds, fails, not checked), detail
-    lowest_q: float | None
-    smallest_buffer: int | None
-    measured: dict[str, Any] | None
+
+    @property
+    def passes(self) -> bool:
+        """What `--check` asks: certified, and surely within safety.risk if there is one."""
+        return self.certified and (self.risk is None or self.risk["within"] is not False)
 
     def to_json(self) -> dict[str, Any]:
         return dict(strict(asdict(self)))

@@ -1,18 +1,23 @@
-"""Upper confidence bounds on the radii, for a channel or processor that was measured."""
+"""Upper confidence bounds on the radii, for conditions that were measured."""
 
 import math
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..ground.errors import InputError
+from ..montecarlo.automaton import Automaton
 from ..scenario.parts import Independent, Markov
-from .criteria import Conditions, Criteria
+from . import theorems
+from .conditions import Conditions
+from .criteria import Criteria, Tests
 from .fit import FEWEST_SAMPLES, Fit
-from .problem import Known, Problem
+from .problem import Problem
 
 _DRAWS_BEYOND_BOUND = 10  # so 199 draws at 95%
+_LONGEST_SEARCHED = {1: 256, 2: 24, 3: 8}  # outages, by how many parts have too few to fit
+_LONGEST_TESTED = 2000
 
 
 def check_confidence(confidence: float) -> None:
@@ -20,60 +25,128 @@ def check_confidence(confidence: float) -> None:
         raise InputError(f"confidence must be from 0.5 to 0.999, not {confidence:g}")
 
 
-def best_estimate(known: Known) -> Independent | Markov:
-    return known.estimate() if isinstance(known, Fit) else known
-
-
-def unknowns_per_draw(problem: Problem, states: int) -> int:
-    """The size of the eigenproblem that `measurement` solves hundreds of times, or 0."""
-    known = (problem.channel, problem.processor)
-    if not any(isinstance(each, Fit) for each in known):
-        return 0
-    chains = [each for each in map(best_estimate, known) if isinstance(each, Markov)]
-    return states**2 * (problem.buffer + 1) * math.prod(len(each.transition) for each in chains)
+def plausible(problem: Problem, estimate: Conditions, count: int, brief: bool) -> list[Conditions]:
+    """Conditions that could have given the data. With `brief`, scarce outages last one step."""
+    random = np.random.default_rng(0)
+    drawn: dict[str, Any] = {
+        name: fit.plausible(random, count, brief=brief and fit.scarce)
+        for name, fit in problem.fits.items()
+    }
+    return [replace(estimate, **{name: drawn[name][i] for name in drawn}) for i in range(count)]
 
 
 def measurement(problem: Problem, criteria: Criteria, confidence: float) -> dict[str, Any] | None:
     """What was measured and the bounds that follow, or None if nothing was."""
-    known = {"channel": problem.channel, "processor": problem.processor}
-    fits = {name: each for name, each in known.items() if isinstance(each, Fit)}
-    if not fits:
+    fits = problem.fits
+    if not (fits or criteria.latency):
         return None
     enough = all(each.samples >= FEWEST_SAMPLES for each in fits.values())
     result: dict[str, Any] = {"confidence": confidence, "enough_data": enough}
-    result |= {name: _describe(name, fits[name]) if name in fits else None for name in known}
-    result["late_steps"] = problem.late_steps
-
-    tests: dict[str, Callable[[Conditions], float | None]] = {
-        "omega": criteria.omega,
-        "mean_radius": criteria.mean_radius,
-        "mean_square_radius": criteria.mean_square_radius,
+    result |= {
+        name: _describe(name, fits.get(name)) for name in ("channel", "processor", "on_time")
     }
-    values: dict[str, list[float]] = {name: [] for name in tests}
-    random = np.random.default_rng(0)
-    for _ in range(math.ceil(_DRAWS_BEYOND_BOUND / (1 - confidence) - 1e-9) - 1 if enough else 0):
-        drawn = [e.plausible(random) if isinstance(e, Fit) else e for e in known.values()]
-        conditions = Conditions(drawn[0], drawn[1], problem.buffer)
-        for name, test in tests.items():
-            value = test(conditions)
-            values[name].append(math.inf if value is None else value)
-    for name, found in values.items():
-        bound = sorted(found)[-_DRAWS_BEYOND_BOUND] if found else math.inf
-        result[f"{name}_bound"] = bound if math.isfinite(bound) else None
+    result["late_steps"] = problem.timing.late_steps
+    result["latency"] = criteria.latency and criteria.latency.mean
+    result |= dict.fromkeys(["omega_bound", "mean_radius_bound", "mean_square_radius_bound"])
+    if not enough:
+        return result
+
+    count = math.ceil(_DRAWS_BEYOND_BOUND / (1 - confidence) - 1e-9) - 1
+    result["omega_bound"] = _omega_bound(fits, criteria, count)
+    required = {name: fit.outage_to_bear for name, fit in fits.items() if fit.scarce}
+    if math.prod(required.values()) > _LONGEST_TESTED:
+        return result
+    brief = plausible(problem, criteria.estimate, count, brief=True)
+    draws = [_lasting(each, required) for each in brief]
+    bearable = []
+    for name, tests in [("mean", criteria.mean_test), ("mean_square", criteria.square_test)]:
+        bound, critical = _bound(tests, draws)
+        result[f"{name}_radius_bound"] = bound
+        if required and bound is not None and bound < 1 and tests in criteria.certifying():
+            bearable.append(_longest_bearable(tests, brief[critical], required))
+    for name, least in required.items() if bearable else ():
+        result[name]["bearable_outage"] = max(*bearable, least)
     return result
 
 
-def _describe(name: str, fitted: Fit) -> dict[str, Any]:
-    process = fitted.estimate()
-    observed = (fitted.singles / max(fitted.samples, 1)).tolist()
-    description: dict[str, Any] = {
-        "samples": fitted.samples,
-        "iid": fitted.independent,
-        "p_value": fitted.p_value,
+def _bound(tests: Tests, draws: list[Conditions]) -> tuple[float | None, int]:
+    """The radius that only so many draws exceed, and the draw that has it.
+
+    Ranking all draws at once is far quicker than finding each one's radius. It is surest near the
+    radius at which it is done, so it is done twice.
+    """
+    # Whether a timeout counts depends on the chances, so let the worst draw decide.
+    timeout = draws[0].timeout
+    pivot = (
+        max(draws[:40], key=lambda each: each.chance_of_idling(min(timeout, 50)))
+        if timeout
+        else draws[0]
+    )
+    test = tests(pivot)
+    bound, critical = test.radius(pivot, 1e-4) if test else None, 0
+    if not (test and bound):
+        return bound, critical
+    chances = np.column_stack([test.chain.chances(each) for each in draws])
+    for near in (1, 2):
+        ranked = np.argsort(-test.system.growths(chances / bound), kind="stable")
+        chosen = ranked[_DRAWS_BEYOND_BOUND - 1 :][:near].tolist()
+        radii = [test.radius(draws[i], 1e-3 if near == 1 else 1e-8) for i in chosen]
+        if None in radii:
+            return None, 0
+        bound, critical = max(zip(map(float, radii), chosen, strict=True))  # type: ignore[arg-type]
+        if not bound:
+            break
+    return bound, critical
+
+
+def _lasting(conditions: Conditions, lengths: dict[str, int]) -> Conditions:
+    changes: dict[str, Any] = {
+        name: Automaton.of(getattr(conditions, name)).lasting(length)
+        for name, length in lengths.items()
     }
-    description |= {"q": observed[1]} if name == "channel" else {"p": observed}
+    return replace(conditions, **changes)
+
+
+def _longest_bearable(tests: Tests, brief: Conditions, required: dict[str, int]) -> int:
+    """The length that every outage might have, at the rate that was seen."""
+
+    def bears(length: int) -> bool:
+        tried = _lasting(brief, {name: max(length, least) for name, least in required.items()})
+        test = tests(tried)
+        return test is not None and test.growth(tried) < 1
+
+    good, most = min(required.values()), _LONGEST_SEARCHED[len(required)]
+    bad = min(2 * good, most)
+    while good < bad and bears(bad):
+        good, bad = bad, min(4 * bad, most)
+    while bad - good > max(1, good // 20):
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if bears(middle) else (good, middle)
+    return good
+
+
+def _omega_bound(fits: dict[str, Fit], criteria: Criteria, count: int) -> float | None:
+    if criteria.theorem(theorems.omega, criteria.estimate) is None:
+        return None
+    random, values = np.random.default_rng(0), []
+    for _ in range(count):
+        drawn: dict[str, Any] = {name: fit.plausible_shares(random) for name, fit in fits.items()}
+        values.append(criteria.theorem(theorems.omega, replace(criteria.estimate, **drawn)) or 0.0)
+    return sorted(values)[-_DRAWS_BEYOND_BOUND]
+
+
+def _describe(name: str, fit: Fit | None) -> dict[str, Any] | None:
+    if fit is None:
+        return None
+    observed = (fit.singles / max(fit.samples, 1)).tolist()
+    description: dict[str, Any] = {"samples": fit.samples, "iid": fit.independent}
+    description["p_value"] = fit.p_value
+    description |= {"p": observed} if name == "processor" else {"q": observed[1]}
+    process: Independent | Markov = fit.first_order()
     if isinstance(process, Markov):
         rows = process.transition.tolist()
         bursts = {"to_bad": rows[1][0], "to_good": rows[0][1]}
-        description |= bursts if name == "channel" else {"transition": rows}
-    return description
+        description |= {"transition": rows} if name == "processor" else bursts
+    description |= {"outages": fit.outages.count, "longest_outage": fit.outages.longest}
+    description["outage_to_bear"] = fit.outage_to_bear if fit.scarce else None
+    return description | {"bearable_outage": None}

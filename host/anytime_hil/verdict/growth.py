@@ -1,15 +1,17 @@
 """Where alpha and rho come from: flags, a search, the model file's word, or sampling."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..ground.errors import InputError
-from ..model.model import Linear, Model
+from ..model.model import Linear, Matrix, Model, Vector
 from ..scenario.values import number
-from .lyapunov import Score, best_norm, spectral_radius
+from .lyapunov import Score, best_norm
+from .moments import spectral_radius
 from .problem import Problem
 from .sampler import Sampled, sample_model
 
@@ -46,7 +48,9 @@ class Growth:
         return [found for found in self.refutations if found["x"] is None]
 
 
-def find_growth(problem: Problem, alpha: float | None, rho: float | None, score: Score) -> Growth:
+def find_growth(
+    problem: Problem, alpha: float | None, rho: float | None, score: Callable[[], Score]
+) -> Growth:
     if alpha is not None:
         alpha = number(0)("alpha", alpha)
     if rho is not None and not 0 <= number()("rho", rho) < 1:
@@ -59,12 +63,15 @@ def find_growth(problem: Problem, alpha: float | None, rho: float | None, score:
         if alpha is None or rho is None:
             raise InputError("without a scenario, certify needs both --alpha and --rho")
         return Growth(alpha, rho, "given")
+    x0 = problem.scenario.plant.x0 if problem.scenario else None
+    if not problem.is_the_papers:
+        return Growth()
     if model.linear:
-        growth = _of_linear(problem, model.linear, score)
+        growth = _of_linear(problem.threshold, x0, model.linear, score())
     elif problem.sampled:
         growth = _of_model_file(model, problem.sampled, alpha, rho)
     elif problem.may_run_model and (model.alpha is not None or alpha is None or rho is None):
-        sampled = sample_model(model, problem.threshold, problem.x0)
+        sampled = sample_model(model, problem.threshold, x0)
         growth = _of_model_file(model, sampled, alpha, rho)
     else:
         known = model.alpha is not None and model.rho is not None
@@ -108,18 +115,32 @@ def _below_spectral_radii(
     ]
 
 
-def _of_linear(problem: Problem, linear: Linear, score: Score) -> Growth:
-    zero_in_ball = problem.threshold == 0 or not linear.K.any()
+def refuted_by_matrices(
+    A: Matrix, closed: Matrix, alpha: float, rho: float
+) -> list[dict[str, Any]]:
+    """No norm of a product is less than its spectral radius."""
+    with np.errstate(all="ignore"):
+        for idle, served in [(1, 0), (0, 1), (1, 1), (2, 1), (1, 2), (4, 1), (1, 4), (4, 4)]:
+            power = np.linalg.matrix_power
+            product, claim = power(A, idle) @ power(closed, served), alpha**idle * rho**served
+            found = spectral_radius(product) if np.isfinite(product).all() else 0.0
+            if found > claim * _ROUNDING**8 + 1e-6:
+                name = " and ".join(["alpha"] * bool(idle) + ["rho"] * bool(served))
+                return [{"name": name, "claimed": claim, "found": found, "x": None}]
+    return []
+
+
+def _of_linear(threshold: float, x0: Vector | None, linear: Linear, score: Score) -> Growth:
+    zero_in_ball = threshold == 0 or not linear.K.any()
     norm = best_norm(linear, score)
     if norm is None:
         return Growth(law_is_zero_in_ball=zero_in_ball)
-    x0 = problem.x0
     return Growth(
         norm.alpha,
         norm.rho,
         "verified",
         P=norm.P.tolist(),
-        D=math.sqrt(np.linalg.eigvalsh(norm.P)[-1]) * problem.threshold,
+        D=math.sqrt(np.linalg.eigvalsh(norm.P)[-1]) * threshold,
         start=math.sqrt(np.dot(x0, norm.P @ x0) if x0 else np.trace(norm.P)),
         law_is_zero_in_ball=zero_in_ball,
     )

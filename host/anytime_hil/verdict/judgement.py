@@ -1,114 +1,190 @@
 """From the figures to a verdict and its reason."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..montecarlo.trial import MOST_FAILING
 from .assumptions import refutation
 from .criteria import Criteria, passes
 from .fit import FEWEST_SAMPLES
-from .growth import Growth
+from .linearised import LINEAR
 from .problem import Problem
+
+CERTIFIED, LOCALLY, NOT, UNSTABLE = (
+    *("certified", "certified locally"),
+    *("not certified", "mean-square unstable"),
+)
+
+_OUTAGES = {"channel": "outage of the link", "processor": "run of N = 0"}
+_OUTAGES["on_time"] = "run of late steps"
+
+
+@dataclass(frozen=True)
+class Judgement:
+    verdict: str
+    reason: str
+    conditions: tuple[str, ...] = ()  # on which a certificate rests
+    has_margins: bool = True
+
+    @property
+    def certified(self) -> bool:
+        return self.verdict in (CERTIFIED, LOCALLY)
 
 
 def judge(
     problem: Problem,
-    growth: Growth,
     criteria: Criteria,
-    omega: float | None,
-    mean_radius: float | None,
-    square_radius: float | None,
+    mean: float | None,
+    square: float | None,
     measured: dict[str, Any] | None,
-) -> tuple[str, str]:
-    name, in_mean = ("the mean radius", mean_radius) if omega is None else ("Ω", omega)
+) -> Judgement:
+    """By the tests alone. A certificate has still to come through `after_trial`."""
+    if doubt := _doubt(problem, criteria, measured):
+        return Judgement(NOT, doubt, has_margins=False)
+    sure_mean, sure_square, relation = mean, square, "is {:.4f}"
+    if measured and problem.fits:
+        sure_mean, sure_square = measured["mean_radius_bound"], measured["mean_square_radius_bound"]
+        relation = f"is at most {{:.4f}} with {100 * measured['confidence']:g}% confidence"
+    by_mean = criteria.mean_can_certify and passes(sure_mean)
+    by_square = criteria.square_can_certify and passes(sure_square)
+    linear = bool(criteria.square and criteria.square.loop.shape == LINEAR)
+    exact = linear and problem.threshold == 0 and not (problem.limits or measured)
+    unstable = exact and square is not None and square > 1 + 1e-9
+
+    if not (by_mean or by_square):
+        if unstable:
+            figure = f"the mean-square radius is {_above_one(square)}"
+            return Judgement(UNSTABLE, f"not certified, as {figure}; E|x|² grows without bound")
+        return Judgement(NOT, _why_not(problem, criteria, mean, square, measured))
+    if reached := saturation(problem):
+        reason = f"the test passes only for the loop without limits, and {reached}"
+        return Judgement(NOT, reason, has_margins=False)
+    if criteria.growth.origin == "declared" and criteria.growth.refutations:
+        found = refutation(criteria.growth.refutations[0])
+        return Judgement(NOT, f"the declared {found}; correct it or remove it", has_margins=False)
+
+    conditions = _measured_conditions(problem, measured)
+    if by_square and (linear or not by_mean):
+        reason = f"the loop is stable, as its mean-square radius {relation.format(sure_square)}"
+        local = not linear and criteria.square
+        if local:
+            x = ", ".join(f"{value:.4g}" for value in local.loop.x.round(12) + 0.0)
+            conditions.insert(0, f"the state stays near its equilibrium, x = ({x})")
+    else:
+        local, growth = None, criteria.growth
+        reason = f"the loop is stable on average, as its mean radius {relation.format(sure_mean)}"
+        reason += "".join(f"; but {refutation(found)}" for found in growth.refutations[:1])
+        if unstable:
+            reason += (
+                f"; but E|x|² is not bounded, as the mean-square radius is {_above_one(square)}"
+            )
+        if growth.origin != "verified":
+            conditions.insert(0, f"the {growth.origin} α and ρ hold")
+    if "controller.range" in problem.limits:
+        conditions.insert(0, "the state stays within controller.range")
+    if "plant.u_max" in problem.limits:
+        conditions.insert(0, "the input stays within its limits")
+    return Judgement(LOCALLY if local or problem.limits else CERTIFIED, reason, tuple(conditions))
+
+
+def after_trial(judgement: Judgement, trial: dict[str, Any]) -> Judgement:
+    if not (judgement.certified and trial["failed"] > MOST_FAILING):
+        return judgement
+    return Judgement(NOT, f"the test passes, but {trial['summary']}", has_margins=False)
+
+
+def _doubt(problem: Problem, criteria: Criteria, measured: dict[str, Any] | None) -> str | None:
+    if problem.doubts:
+        return problem.doubts[0]
     if measured and not measured["enough_data"]:
-        fits = {part: measured[part] for part in ("channel", "processor") if measured[part]}
-        part = min(fits, key=lambda part: fits[part]["samples"])
-        return "not certified", (
-            f"too little data: {fits[part]['samples']} samples of the {part}, and it takes at "
-            f"least {FEWEST_SAMPLES}; record a longer run"
-        )
-
-    sure_mean, sure_square, relation = in_mean, square_radius, "is {:.4g}"
-    if measured:
-        sure_mean = measured["mean_radius_bound" if omega is None else "omega_bound"]
-        sure_square = measured["mean_square_radius_bound"]
-        relation = f"is at most {{:.4g}} with {100 * measured['confidence']:g}% confidence"
-    limited = bool(problem.model and problem.model.limited)
-    exact = problem.threshold == 0 and not limited and not measured
-    square_fails = exact and square_radius is not None and square_radius > 1 + 1e-9
-
-    reasons = []
-    if criteria.mean_can_certify and passes(sure_mean):
-        basis = "" if growth.origin == "verified" else f", if the {growth.origin} α and ρ hold"
-        reasons.append(f"{name} {relation.format(sure_mean)}, so the mean of V is bounded{basis}")
-        reasons += [f"but {refutation(found)}" for found in growth.refutations[:1]]
-    if passes(sure_square):
-        reasons.append(
-            f"the mean-square radius {relation.format(sure_square)}, so E|x|² is bounded"
-        )
-    if reasons and (reached := saturation(problem)):
-        return "not certified", f"the test passes only for the loop without limits, and {reached}"
-    if reasons:
-        if square_fails:
-            reasons.append(f"but E|x|² is not, as the mean-square radius is {square_radius:.4g}")
-        if limited or problem.state_range:
-            limit = "the input stays within u_max" if limited else "the state stays in its range"
-            return "certified locally", "; ".join([*reasons, f"only while {limit}"])
-        return "certified", "; ".join(reasons)
-    if square_fails:
-        return "mean-square unstable", (
-            f"not certified, and the mean-square radius is {square_radius:.4g}; that test is "
-            "exact here, so E|x|² grows without bound"
-        )
-    if measured and (passes(square_radius) or (criteria.mean_can_certify and passes(in_mean))):
+        part, fit = min(problem.fits.items(), key=lambda each: each[1].samples)
         return (
-            "not certified",
-            "the estimate passes, but its confidence bound does not; measure more",
+            f"too little data: {fit.samples} samples of the {part.replace('on_time', 'timing')}, "
+            f"and it takes at least {FEWEST_SAMPLES}; record a longer run"
         )
-    return "not certified", _why_not(problem, growth, name, in_mean, square_radius)
+    return criteria.no_latency
+
+
+def _measured_conditions(problem: Problem, measured: dict[str, Any] | None) -> list[str]:
+    conditions = [
+        f"no {_OUTAGES[name]} lasts over {measured[name]['bearable_outage']:,} periods "
+        f"(the longest seen is {fit.outages.longest:,})"
+        for name, fit in problem.fits.items()
+        if measured and fit.scarce
+    ]
+    if problem.timing.steps and not problem.timing.late_steps:
+        conditions.append(f"no step is late (none of {problem.timing.steps:,} was)")
+    if problem.scenario and problem.scenario.link.faults and not problem.timing.steps:
+        conditions.append("no step is late, though link.faults makes some so in real time")
+    return conditions
 
 
 def _why_not(
-    problem: Problem, growth: Growth, name: str, in_mean: float | None, square_radius: float | None
+    problem: Problem,
+    criteria: Criteria,
+    mean: float | None,
+    square: float | None,
+    measured: dict[str, Any] | None,
 ) -> str:
-    if square_radius is not None:
-        return f"the mean-square radius is {square_radius:.4g}, not below 1"
-    if problem.algorithm == "hold":
-        return "the theorems do not cover `hold`, and the exact test needs a linear plant"
-    if problem.actual:
-        return "the theorems need an exact model, and plant.actual differs; try `anytime sweep`"
+    growth = criteria.growth
+    if (criteria.square_can_certify and passes(square)) or (
+        criteria.mean_can_certify and passes(mean)
+    ):
+        for name, fit in problem.fits.items():
+            if fit.scarce:
+                return (
+                    f"the longest {_OUTAGES[name]} is {fit.outages.longest:,} periods, but "
+                    f"{fit.outages.count} are too few to show how long they can last, and the loop "
+                    f"is not sure to bear ones of {fit.outage_to_bear:,}; measure for longer"
+                )
+        longest = max((fit.outages.longest for fit in problem.fits.values()), default=0)
+        return (
+            "the estimate passes, but its confidence bound does not, with outages of up to "
+            f"{longest:,} periods; measure for longer"
+        )
+    if passes(square):
+        return (
+            "no test applies, since with an observer or a delay a silent sensor does not show that "
+            f"the state is small; at sensor.threshold = 0 the mean-square radius is {square:.4f}"
+        )
+    if square is not None:
+        linear = criteria.square and criteria.square.loop.shape == LINEAR
+        where = "" if linear else " near the equilibrium"
+        return f"the mean-square radius{where} is {_above_one(square)}, not below 1"
     if growth.refuted_in_any_norm:
         return refutation(growth.refuted_in_any_norm[0])
-    if growth.refutations and growth.origin != "given":
+    if growth.refutations and growth.origin == "declared":
         return f"sampling refutes the declared {growth.refutations[0]['name']}"
-    if growth.alpha is None or growth.rho is None:
-        return "α and ρ are not known; declare V, alpha and rho in the model, or give the flags"
-    if growth.rho >= 1:
-        return "the law does not shrink V everywhere; declare a V that it does in the model file"
-    if in_mean is None:
-        return "the chain of channel, processor and buffer is too large to analyse"
-    if growth.origin == "estimated" and passes(in_mean):
-        return (
-            f"{name} is {in_mean:.4g}, but only by estimates; declare V, alpha and rho to certify"
-        )
-    return (
-        f"{name} is {in_mean:.4g}, not below 1; the test is only sufficient, so the loop may work"
-    )
+    if criteria.square or (criteria.mean_can_certify and mean is None):
+        return "the chain of link, processor, buffer and delay is too large to analyse"
+    if criteria.mean_can_certify:
+        sufficient = "that test is only sufficient, so the loop may work"
+        other = f", and {criteria.no_square}" if problem.scenario else ""
+        return f"the mean radius is {_above_one(mean)}, not below 1; {sufficient}{other}"
+    if problem.scenario is None:
+        return "no test applies, since α and ρ do not cover `hold`; give a scenario"
+    return f"no test applies: {criteria.no_square}"
+
+
+def _above_one(radius: float | None) -> str:
+    return f"{radius:.{7 if radius and radius < 1.001 else 4}g}"
 
 
 def saturation(problem: Problem) -> str | None:
-    """How the loop is sure to reach a limit, so that not even a local verdict describes it."""
-    linear = problem.model and problem.model.linear
-    if not linear:
+    """How the paper's loop is sure to reach a limit, so that no local verdict describes it."""
+    scenario = problem.scenario
+    linear = scenario and problem.is_the_papers and scenario.plant.model.linear
+    if not (scenario and linear):
         return None
     limits = [
         ("plant.u_max", linear.K, linear.u_max),
-        ("controller.range", np.eye(len(linear.A)), problem.state_range),
+        ("controller.range", np.eye(len(linear.A)), scenario.controller.range),
     ]
     for key, rows, limit in limits:
         if limit and (np.linalg.norm(rows, axis=1) * problem.threshold > limit).any():
             return f"{key} is reached before the sensor's threshold"
-        if limit and problem.x0 and (abs(rows @ problem.x0) > limit).any():
+        if limit and scenario.plant.x0 and (abs(rows @ scenario.plant.x0) > limit).any():
             return f"{key} is already reached at plant.x0"
     return None

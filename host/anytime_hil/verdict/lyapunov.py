@@ -8,14 +8,15 @@ The largest singular value is not smooth, so it is softened, less and less.
 import math
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import LinAlgWarning, eigh, solve_discrete_lyapunov
 from scipy.optimize import minimize
-from scipy.special import softmax
 
 from ..model.model import Linear, Matrix
+from .moments import spectral_radius
+from .units import in_units, natural_units
 
 Score = Callable[[float, float], float]  # of alpha and rho < 1; lower is better
 
@@ -34,13 +35,24 @@ class QuadraticNorm:
     rho: float
 
 
-def spectral_radius(matrix: Matrix) -> float:
-    return float(np.abs(np.linalg.eigvals(matrix)).max())
-
-
 def best_norm(linear: Linear, score: Score) -> QuadraticNorm | None:
     """None if A - B K does not contract, or only in a norm too skewed to verify."""
-    A, closed = linear.A, linear.closed_loop
+    with np.errstate(all="ignore"):
+        if not np.isfinite(linear.closed_loop).all():
+            return None
+        units = natural_units([linear.A, linear.closed_loop])
+        norm = _search(in_units(linear.A, units), in_units(linear.closed_loop, units), score)
+        if norm is None:
+            return None
+        squares = np.outer(units, units)
+        inverse = np.linalg.inv(norm.P) * squares
+        if not (np.isfinite(inverse).all() and squares.all()):
+            return None
+        P = norm.P / squares * np.linalg.eigvalsh(inverse)[-1]
+    return replace(norm, P=P) if np.isfinite(P).all() else None
+
+
+def _search(A: Matrix, closed: Matrix, score: Score) -> QuadraticNorm | None:
     radius = spectral_radius(closed)
     if radius >= 1 or max(abs(A).max(), abs(closed).max()) > _LARGEST_ENTRY:
         return None
@@ -49,7 +61,7 @@ def best_norm(linear: Linear, score: Score) -> QuadraticNorm | None:
             start = solve_discrete_lyapunov(closed.T / ((1 + radius) / 2), np.eye(len(A)))
     except np.linalg.LinAlgError:
         return None
-    best = verified(linear, start)
+    best = _verified(A, closed, start)
     if best is None or len(A) == 1:
         return best
     ceiling = math.log((max(radius, best.rho) + 999) / 1000)  # rho must stay below 1
@@ -59,13 +71,13 @@ def best_norm(linear: Linear, score: Score) -> QuadraticNorm | None:
             L = _descend(A, closed, L, score, softness, ceiling)
         except np.linalg.LinAlgError:
             break
-        norm = verified(linear, L.T @ L)
+        norm = _verified(A, closed, L.T @ L)
         if norm and score(norm.alpha, norm.rho) < score(best.alpha, best.rho):
             best = norm
     return best
 
 
-def verified(linear: Linear, P: Matrix) -> QuadraticNorm | None:
+def _verified(A: Matrix, closed: Matrix, P: Matrix) -> QuadraticNorm | None:
     """The alpha and rho that hold for this P, from the inequalities and not from the search."""
     if not np.isfinite(P).all():
         return None
@@ -77,7 +89,7 @@ def verified(linear: Linear, P: Matrix) -> QuadraticNorm | None:
     slack = 1 + 1e-15 * most / least
     alpha, rho = (
         slack * math.sqrt(max(eigh(M.T @ P @ M, P, eigvals_only=True)[-1], 0.0))
-        for M in (linear.A, linear.closed_loop)
+        for M in (A, closed)
     )
     return QuadraticNorm(P, max(alpha, rho), rho) if rho < 1 else None
 
@@ -116,6 +128,7 @@ def _log_norm(M: Matrix, softness: float) -> tuple[float, Matrix]:
     """A soft log ||M||, and its slope under M -> (I + X) M (I + X)^-1."""
     U, singular, Vt = np.linalg.svd(M)
     logs = np.log(singular + 1e-12)
-    weights = softmax(logs / softness)
+    weights = np.exp((logs - logs[0]) / softness)
+    weights /= weights.sum()
     value = logs[0] - softness * math.log(weights[0])
     return value, (U * weights) @ U.T - (Vt.T * weights) @ Vt

@@ -1,52 +1,66 @@
-"""The worst link and the smallest buffer with which the loop is still certified."""
+"""The worst link and the smallest buffer with which the loop still passes a test."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import brentq
 
+from ..montecarlo.automaton import Automaton
 from ..scenario.parts import Independent, Markov
-from .criteria import Conditions
-from .radii import most_iterations
+from .conditions import Conditions
 
-Certifies = Callable[[Conditions], bool]
+Excess = Callable[[Conditions], float]  # below 0 where the loop passes
 
-_GRID = 20
-_BISECTIONS = 22
+_GRID = (1.0, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01, 1e-4)
 _MOST_BUFFERS_TRIED = 64
 
 
 def with_delivery(conditions: Conditions, q: float) -> Conditions:
-    """The same loop on a link that delivers a share q. Bursts keep their length if they can."""
-    channel = conditions.channel
-    if isinstance(channel, Independent) or q == 0:
+    """The same loop on a link that delivers a share q. Outages keep their lengths if they can."""
+    channel, link = conditions.channel, conditions.link
+    now = float(link.shares()[1])
+    if isinstance(channel, Independent) or q in (0, 1) or now in (0, 1):
         return replace(conditions, channel=Independent(np.array([1 - q, q])))
-    to_good = min(channel.transition[0, 1] or 1.0, q / (1 - q) if q < 1 else 1.0)
-    to_bad = min(to_good * (1 - q) / q, 1.0)
-    transition = np.array([[1 - to_good, to_good], [to_bad, 1 - to_bad]])
-    return replace(conditions, channel=Markov(transition))
+    # State 0 is the good one. Only how often it is left changes.
+    starts = (link.source == 0) & ~link.up
+    to_bad = link.chance[starts].sum() * (1 - q) / q * now / (1 - now)
+    if to_bad >= 1:
+        to_good = q / (1 - q)
+        return replace(conditions, channel=Markov(np.array([[1 - to_good, to_good], [1.0, 0.0]])))
+    down, up = link.transition(~link.up), link.transition(link.up)
+    down[0], up[0, 0] = down[0] * to_bad / down[0].sum(), 1 - to_bad
+    return replace(conditions, channel=Automaton.between(down, up, link.amounts))
 
 
-def lowest_q(conditions: Conditions, certifies: Certifies) -> float | None:
-    """The q from which on every link is certified. None if not even a perfect one is."""
-    # Walk down before bisecting: the mean-square radius need not be monotonic in q.
+def lowest_q(conditions: Conditions, excess: Excess) -> float | None:
+    """The q from which on every link passes. None if not even a perfect one does."""
+    known: dict[float, float] = {}
+
+    def at(q: float) -> float:
+        if q not in known:
+            known[q] = float(np.arcsinh(excess(with_delivery(conditions, q))))
+        return known[q]
+
+    # Walk down before searching: the mean-square radius need not be monotonic in q.
     good = None
-    for bad in np.linspace(1, 0, _GRID + 1).tolist():
-        if not certifies(with_delivery(conditions, bad)):
-            break
-        good = bad
-    if not good:
-        return good
-    for _ in range(_BISECTIONS):
-        middle = (good + bad) / 2
-        good, bad = (
-            (middle, bad) if certifies(with_delivery(conditions, middle)) else (good, middle)
-        )
-    return float(good)
+    for q in _GRID:
+        if at(q) >= 0:
+            return good and min(float(brentq(at, q, good, xtol=2e-7)) + 2e-7, 1.0)
+        good = q
+    return 0.0 if at(0.0) < 0 else good
 
 
-def smallest_buffer(conditions: Conditions, certifies: Certifies) -> int | None:
-    """None if no buffer that the processor can fill is certified."""
-    longest = most_iterations(conditions.processor)
-    sizes = {*range(1, min(max(longest, 1), _MOST_BUFFERS_TRIED) + 1), conditions.buffer}
-    return next((n for n in sorted(sizes) if certifies(replace(conditions, buffer=n))), None)
+def smallest_buffer(conditions: Conditions, excess: Excess) -> int | None:
+    """None if no buffer that the processor can fill passes."""
+    longest = min(max(conditions.processors[0].most, 1), _MOST_BUFFERS_TRIED)
+    sizes = sorted({*range(1, longest + 1), conditions.buffer})
+    # Past 16 a step of one changes little, so try a few first.
+    coarse = [size for size in sizes if size <= 16 or size % 8 == 0 or size in sizes[-2:]]
+    failed = 0
+    for size in sorted({*coarse, conditions.buffer}):
+        if excess(replace(conditions, buffer=size)) < 0:
+            between = (n for n in sizes if failed < n < size)
+            return next((n for n in between if excess(replace(conditions, buffer=n)) < 0), size)
+        failed = size
+    return None

@@ -45,7 +45,7 @@ class Sampled:
 
 
 def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
-    sampler = _Sampler(model, threshold)
+    sampler = _Sampler(model, threshold, x0)
     with watchdog(model.file):
         return Sampled(
             threshold,
@@ -61,7 +61,8 @@ def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
 class _Sampler:
     """Runs the model. Without a V of its own, it is measured with V(x) = |x|."""
 
-    def __init__(self, model: Model, threshold: float) -> None:
+    def __init__(self, model: Model, threshold: float, x0: Vector | None) -> None:
+        self._x0 = list(x0) if x0 and any(x0) else None
         self._model = model
         self._threshold = threshold
         self._names = names = model.load()
@@ -131,8 +132,11 @@ class _Sampler:
 
         low = math.log10(least_norm) if least_norm else _DECADES[0]
         high = max(_DECADES[1], math.log10(self._threshold or 1) + 2)
+        high = max(high, math.log10(math.hypot(*self._x0 or [1])) + 1)
         radii = 10 ** self._random.uniform(low, high, (_POINTS, 1))
         found = [at(x) for x in (radii * self._directions(_POINTS)).tolist()]
+        if self._x0 and math.hypot(*self._x0) >= least_norm:
+            found.append(at(self._x0))
         best = max(found, key=lambda e: -1 if math.isnan(e.ratio) else e.ratio)
         for step in np.geomspace(0.5, 1e-4, _CLIMBS):
             move = step * math.hypot(*best.x) * self._random.standard_normal(len(best.x))

@@ -1,103 +1,146 @@
-"""A certificate in words."""
+"""A certificate in an engineer's words: stable, how well, and how likely to fail."""
 
 import math
 from typing import TYPE_CHECKING, Any
 
-from .run_words import ALGORITHMS, Line, distribution
+from .run_words import ALGORITHMS, Line, log_lines
 
 if TYPE_CHECKING:
     from ..verdict import Certificate
 
-_ORIGINS = {
-    "verified": "found by search and verified",
-    "declared": "declared by the model",
-    "given": "as given",
-    "estimated": "estimates from sampling",
-}
+_MOST_STATES_SHOWN = 8
+_SPANS = [(365.25 * 86_400, "years"), (86_400, "days"), (3600, "h"), (60, "min"), (1, "s")]
+_PARTS = {"channel": "link", "processor": "processor", "on_time": "lateness"}
+
+
+def title(certificate: "Certificate") -> str:
+    risky = certificate.certified and not certificate.passes
+    return certificate.verdict.capitalize() + ", but not within the allowed risk" * risky
 
 
 def headline(certificate: "Certificate") -> str:
-    return f"{certificate.verdict.capitalize()}: {certificate.reason}."
+    reason = certificate.reason
+    return f"{title(certificate)}: {reason}" + "." * ("\n" not in reason)
 
 
-def figure_lines(certificate: "Certificate") -> list[Line]:
+def mood(certificate: "Certificate") -> str:
+    """good, unsure or bad."""
+    trial, risk = certificate.trial, certificate.risk
+    if certificate.passes:
+        return "good"
+    too_risky = risk and risk["allowed"] and risk["low"] >= risk["allowed"]
+    falls = "unstable" in certificate.verdict or (trial and trial["failed"] > 0.01)
+    return "bad" if falls or too_risky else "unsure"
+
+
+def answer_lines(certificate: "Certificate") -> list[Line]:
     c = certificate
-    lines = [("loop", f"{ALGORITHMS[c.algorithm]}, Λ = {c.buffer}, q = {c.q:.4g}")]
-    lines.append(("p", distribution(c.p)))
-    if c.alpha is not None and c.rho is not None and c.origin:
-        lines.append(("α, ρ", f"{c.alpha:.7g}, {c.rho:.7g}   ({_ORIGINS[c.origin]})"))
-    estimate = "; an estimate" if c.origin == "estimated" else ""
-    for label, key, source in [
-        ("Γ", "gamma", "Theorem 1, for the baseline" + estimate),
-        ("Ω", "omega", "Theorem 3" + estimate),
-        ("mean radius", "mean_radius", "holds for bursts too" + estimate),
-        ("mean-square radius", "mean_square_radius", "exact at d = 0"),
-    ]:
-        if (value := getattr(c, key)) is not None:
-            bound = c.measured and c.measured.get(f"{key}_bound")
-            if c.measured and bound is not None:
-                source = f"at most {bound:.6g} with {100 * c.measured['confidence']:g}% confidence"
-            lines.append((label, f"{value:.6f}   ({source})" if value < 1e6 else f"{value:.4g}"))
-    if c.delta:
-        lines.append(("Pr{Δ = 1, 2, …}", ", ".join(f"{p:.6g}" for p in c.delta[:6]) + ", …"))
-    return lines + _measured_lines(c.measured)
+    lines = [("as long as", "; ".join(c.conditions))] * bool(c.conditions)
+    lines += _holding(c) + _risk(c.risk) + _trial(c)
+    if margins := _margins(c):
+        lines.append(("margins", margins))
+    if c.advice:
+        lines.append(("would help most", c.advice))
+    rule = ALGORITHMS[c.algorithm] + f" with a buffer of {c.buffer}" * (c.algorithm == "a1")
+    served = f"{c.q:.1%} of samples arrive, and {1 - c.p[0]:.1%} of those are computed on"
+    return [*lines, ("loop", f"{rule}; {served}"), *log_lines(c.logs), *_measured(c.measured)]
 
 
-def _measured_lines(measured: dict[str, Any] | None) -> list[Line]:
-    lines = []
-    for part in ("channel", "processor"):
-        if measured and (fit := measured[part]):
-            kind = "i.i.d." if fit["iid"] else "Markov"
-            if "to_bad" in fit:
-                kind = f"bursty, to_bad = {fit['to_bad']:.4g} and to_good = {fit['to_good']:.4g}"
-            lines.append((f"measured {part}", f"{fit['samples']:,} samples; taken as {kind}"))
-    if measured and measured["late_steps"]:
-        lines.append(("late steps", f"{measured['late_steps']:,}, counted as lost samples"))
-    return lines
-
-
-def margin_lines(certificate: "Certificate") -> list[Line]:
-    c = certificate
-    if c.measured and not c.measured["enough_data"]:
+def _holding(c: "Certificate") -> list[Line]:
+    if c.rms is None or c.expected_cost is None:
         return []
-    basis = "   (by the estimates, not their bounds)" if c.measured else ""
-    lowest = "none" if c.lowest_q is None else f"{math.ceil(c.lowest_q * 1e4) / 1e4:g}{basis}"
-    lines = [("lowest certified q", lowest)]
-    if c.algorithm == "a1":
-        lines.append(("smallest buffer", str(c.smallest_buffer or "none")))
-    return lines
+    names, units, errors = (
+        c.states or [],
+        c.units or [""] * len(c.rms),
+        c.rms_se or [0] * len(c.rms),
+    )
+    each = [
+        f"{name} {_plus_minus(value, error)} {unit}".strip()
+        for name, unit, value, error in zip(names, units, c.rms, errors, strict=True)
+    ]
+    more = ", …" * (len(each) > _MOST_STATES_SHOWN)
+    cost = f"{_plus_minus(c.expected_cost, c.cost_se)} in the long run ({c.cost_method})"
+    return [("holds, rms", ", ".join(each[:_MOST_STATES_SHOWN]) + more), ("cost J", cost)]
 
 
-def bound_lines(certificate: "Certificate") -> list[Line]:
-    bounds = certificate.bounds
-    if not bounds:
+def _plus_minus(value: float, error: float | None) -> str:
+    """With two standard errors, where they show in three digits."""
+    if value < 1e-30:
+        return "0"
+    return f"{value:.3g} ± {2 * error:.1g}" if error and error > 1e-3 * value else f"{value:.3g}"
+
+
+def risk_figure(risk: dict[str, Any]) -> str:
+    if risk["high"] >= 1 and not risk["low"] and not risk["estimate"]:
+        return "not known"
+    if risk["estimate"] is None or risk["method"] == "upper bound only" or risk["high"] <= 1e-12:
+        return (
+            f"at least {risk['low']:.2g}"
+            if risk["high"] >= 1 > risk["low"] > 0
+            else f"below {risk['high']:.2g}"
+        )
+    return f"{risk['estimate']:.2g} ({risk['low']:.2g} to {risk['high']:.2g})"
+
+
+def _risk(risk: dict[str, Any] | None) -> list[Line]:
+    if risk is None:
         return []
+    unit, name = next((span for span in _SPANS if risk["mission"] >= span[0]), _SPANS[-1])
+    text = f"{risk_figure(risk)} of leaving the limits in {risk['mission'] / unit:.3g} {name}"
+    if risk["estimate"] and risk["high"] < 0.5 and risk["method"] != "upper bound only":
+        text += f", or one in {_round(1 / risk['high'])} at worst"
+    if risk["allowed"]:
+        text += (
+            f"; {'within' if risk['within'] else 'not within'} the allowed {risk['allowed']:.2g}"
+        )
+    lines = [("risk", "; ".join(filter(None, [text, risk["note"]])))]
+    return lines + [("a failing run", f"{risk['record']}")] * bool(risk["record"])
 
-    def term(theorem: dict[str, Any], name: str) -> str:
-        known = theorem[name] is not None
-        return f"{theorem[name]:.5g}" if known else f"{theorem[name + '_over_D']:.5g}·D"
 
-    def start(theorem: dict[str, Any], factor: str) -> str:
-        return f"{factor}V₀" if theorem["start"] is None else f"{theorem['start']:.5g}"
+def _round(count: float) -> str:
+    """Down, to two digits."""
+    scale = 10 ** max(math.floor(math.log10(count)) - 1, 0)
+    count = math.floor(count / scale * (1 + 1e-9)) * scale
+    for size, name in [(1e12, "trillion"), (1e9, "billion"), (1e6, "million")]:
+        if count >= size:
+            return f"{count / size:g} {name}"
+    return f"{count:,}"
 
+
+def _trial(c: "Certificate") -> list[Line]:
+    trial = c.trial
+    if trial is None or (trial["summary"] in c.reason):
+        return []
+    return [("simulated", trial["summary"])]
+
+
+def _margins(c: "Certificate") -> str:
+    parts = []
+    if c.lowest_q is not None:
+        lowest = math.ceil(c.lowest_q * 1e3) / 1e3
+        parts.append(f"the radius is below 1 {f'from q = {lowest:g}' if lowest else 'at any q'}")
+    if c.smallest_buffer:
+        parts.append(f"the smallest buffer that passes is {c.smallest_buffer}")
+    return "; ".join(parts) + " (by the estimates, not their bounds)" * bool(c.measured and parts)
+
+
+def _measured(measured: dict[str, Any] | None) -> list[Line]:
+    if not measured:
+        return []
     lines = []
-    if first := bounds["theorem_1"]:
-        decay = f"{start(first, '')}·{first['rate']:.5g}^k"
-        lines.append(("Theorem 1", f"E V(x(k)) ≤ {decay} + {term(first, 'offset')}"))
-        lines.append(("Theorem 2", f"stationary E V ≤ {term(bounds['theorem_2'], 'mean')}"))
-    if third := bounds["theorem_3"]:
-        decay = f"{start(third, format(bounds['C'], '.5g') + '·')}·{third['rate']:.5g}^i"
-        total = f"{decay} + {term(third, 'offset')}"
-        lines.append(("Theorem 3", f"E ΣV over cycle i ≤ {total}   (corrected: C on both terms)"))
-        fourth = bounds["theorem_4"]
-        at_starts = term(fourth, "mean_at_cycle_starts")
+    for part, label in _PARTS.items():
+        if fit := measured[part]:
+            text = f"{fit['samples']:,} samples, {'independent' if fit['iid'] else 'in bursts'}; "
+            if fit["outages"]:
+                text += f"{fit['outages']:,} outages, the longest {fit['longest_outage']:,} periods"
+                text += ", and nothing is known beyond that"
+            else:
+                text += "no outage"
+            lines.append((f"measured {label}", text))
+    if measured["late_steps"]:
+        lines.append(("late steps", f"{measured['late_steps']:,}, which applied the fallback"))
+    if measured["latency"]:
         lines.append(
-            ("Theorem 4", f"stationary E V ≤ {term(fourth, 'mean')}, and {at_starts} at kᵢ")
+            ("measured delay", f"inputs came {1e3 * measured['latency']:.3g} ms into the period")
         )
     return lines
-
-
-def assumption_lines(certificate: "Certificate") -> list[Line]:
-    return [
-        (each["name"], f"{each['status']}: {each['detail']}") for each in certificate.assumptions
-    ]

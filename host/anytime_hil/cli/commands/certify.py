@@ -1,9 +1,17 @@
-"""Give the stability verdict, with its margins."""
+"""Say whether the loop is stable, how well it holds, and how likely it is to fail."""
 
+import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING
 
 from .. import options
-from ..output import Result, Rows, Text
+from ..output import Result, Rows, Text, progress_bar
+
+if TYPE_CHECKING:
+    from ...verdict import Certificate
+
+_COLOURS = {"good": "green", "unsure": "yellow", "bad": "red"}
+_INTERRUPTED = 130
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,7 +27,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--p", type=_numbers, metavar="P0,P1,...", help="Pr{N = 0, 1, ...}")
     options.add_overrides(parser)
     parser.add_argument("--confidence", type=float, default=0.95, help="for what was measured")
-    parser.add_argument("--check", action="store_true", help="exit 1 unless certified")
+    parser.add_argument(
+        "--check", action="store_true", help="exit 1 unless certified, and within safety.risk"
+    )
+    parser.add_argument("--details", action="store_true", help="add the paper's figures")
+    parser.add_argument("--out", metavar="DIR", help="record one run that leaves the limits")
+    options.add_workers(parser)
 
 
 def _numbers(text: str) -> list[float]:
@@ -31,14 +44,33 @@ def _numbers(text: str) -> list[float]:
 
 def execute(args: Namespace) -> Result:
     from ...jobs.certify import certify
-    from ...views import verdict_words as words
 
-    flags = {name: getattr(args, name) for name in ("alpha", "rho", "q", "p", "confidence")}
-    certificate = certify(args.source, overrides=options.overrides(args), **flags)
-    colour = "green" if certificate.verdict == "certified" else "yellow"
-    blocks: list[Text | Rows] = [Text(words.headline(certificate), f"bold {colour}")]
-    blocks.append(Rows(words.figure_lines(certificate) + words.margin_lines(certificate)))
-    if bounds := words.bound_lines(certificate):
-        blocks += [Text("\nBounds, without noise", "bold"), Rows(bounds)]
-    blocks += [Text("\nAssumptions", "bold"), Rows(words.assumption_lines(certificate))]
-    return Result(certificate.to_json(), blocks, int(args.check and not certificate.certified))
+    names = "alpha", "rho", "q", "p", "confidence", "out", "workers", "dask"
+    flags = {name: getattr(args, name) for name in names}
+    try:
+        with progress_bar("certifying") as bar:
+            found = certify(args.source, overrides=options.overrides(args), progress=bar, **flags)
+    except KeyboardInterrupt as interrupt:
+        if not (partial := getattr(interrupt, "certificate", None)):
+            raise
+        print("interrupted; this is what is known so far", file=sys.stderr)
+        return Result(partial.to_json(), _blocks(partial, args.details), _INTERRUPTED)
+    blocks = _blocks(found, args.details)
+    if args.out and found.risk and not found.risk["record"]:
+        blocks.append(Text("No simulated run left the limits, so none was recorded."))
+    return Result(found.to_json(), blocks, int(args.check and not found.passes))
+
+
+def _blocks(certificate: "Certificate", details: bool) -> list[Text | Rows]:
+    from ...views import theory_words, verdict_words
+
+    style = f"bold {_COLOURS[verdict_words.mood(certificate)]}"
+    first, _, question = verdict_words.headline(certificate).partition("\n")
+    blocks: list[Text | Rows] = [Text(first, style), *[Text(question)] * bool(question)]
+    blocks.append(Rows(verdict_words.answer_lines(certificate)))
+    if details:
+        blocks += [Text("\nFigures", "bold"), Rows(theory_words.figure_lines(certificate))]
+        if bounds := theory_words.bound_lines(certificate):
+            blocks += [Text("\nBounds", "bold"), Rows(bounds)]
+        blocks += [Text("\nAssumptions", "bold"), Rows(theory_words.assumption_lines(certificate))]
+    return blocks

@@ -11,7 +11,7 @@ from ...record import Record
 from ...record.reader import description_of, model_of
 from ...scenario.to_text import flatten, to_toml
 from ...verdict import Certificate
-from .. import run_words, verdict_words
+from .. import run_words, theory_words, verdict_words
 from ..run_words import Line
 from . import charts
 from .bins import Binned, bin_record
@@ -117,14 +117,14 @@ def _stability(certificate: Certificate | str) -> tuple[str, str]:
     """The verdict's banner, and its section."""
     if isinstance(certificate, str):
         return _banner("unsure", "Not analysed", certificate), ""
-    style = "good" if certificate.verdict == "certified" else "unsure"
-    style = "bad" if "unstable" in certificate.verdict else style
     reason = certificate.reason
-    reason = (reason[0].upper() if reason[0].isascii() else reason[0]) + reason[1:] + "."
-    lines = verdict_words.figure_lines(certificate) + verdict_words.bound_lines(certificate)
-    assumptions = _details("Assumptions", _table(verdict_words.assumption_lines(certificate)))
-    banner = _banner(style, f"Stability: {certificate.verdict}", reason)
-    return banner, f"<h2>Stability</h2>{_table(lines)}{assumptions}"
+    reason = (reason[0].upper() if reason[:2].isalpha() else reason[0]) + reason[1:] + "."
+    headline = f"Stability: {verdict_words.title(certificate).lower()}"
+    banner = _banner(verdict_words.mood(certificate), headline, reason)
+    lines = theory_words.figure_lines(certificate) + theory_words.bound_lines(certificate)
+    details = _details("The paper's figures", _table(lines))
+    details += _details("Assumptions", _table(theory_words.assumption_lines(certificate)))
+    return banner + _table(verdict_words.answer_lines(certificate)), f"<h2>Stability</h2>{details}"
 
 
 def _repeating(record: Record) -> str:

@@ -1,0 +1,32 @@
+"""Records one of the runs that a risk estimate saw leave the limits."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from ..ground.limits import MAX_STEPS
+from ..montecarlo.lineage import failing_script
+from ..montecarlo.splitting import Replicate
+from ..scenario.parts import Scenario
+from ..scenario.schema import Table
+from .simulate import play
+
+
+def save_failing_run(replicate: Replicate, stated: Scenario, out: Path) -> None:
+    """The run has the replicate's schedule, from which long quiet stretches were cut."""
+    short = replicate.scenario
+    settings = _with_schedule(stated.settings, short)
+    scenario = replace(stated, plant=short.plant, setpoints=short.setpoints, settings=settings)
+    play(scenario, failing_script(replicate), out=out)
+
+
+def _with_schedule(settings: Table, short: Scenario) -> Table:
+    settings = settings | {"plant": dict(settings["plant"])}
+    if "disturbance" in settings["plant"]:
+        settings["plant"]["disturbance"] = [
+            {"kind": "step", "at": each.start, "value": list(each.value)}
+            | ({"until": each.stop} if each.stop <= MAX_STEPS else {})
+            for each in short.plant.disturbances
+        ]
+    if short.setpoints:
+        settings["setpoint"] = [{"at": r.at, "value": list(r.value)} for r in short.setpoints]
+    return settings

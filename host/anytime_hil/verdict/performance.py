@@ -1,0 +1,57 @@
+"""How well the loop holds in the long run: its cost, and each state's rms."""
+
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from ..ground.errors import ModelError
+from ..ground.limits import MAX_STEPS
+from ..model.model import Matrix
+from ..montecarlo import schedule
+from ..montecarlo.trial import Tried
+from ..scenario.parts import Scenario
+from .linearised import Linearised, NoLinearisation, function_of
+
+
+def exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) -> dict[str, Any]:
+    """From the long-run means of x - x_e and of its square."""
+    shift = loop.x - _aim(scenario, loop.x + away)
+    squares = spread.diagonal() + 2 * shift * away + shift * shift
+    cost = squares.sum()
+    if scenario.setpoints:
+        (C,), miss = loop.measure.matrices, loop.y - loop.r
+        cost = (C @ spread @ C.T).trace() + 2 * miss @ C @ away + miss @ miss
+    rms = np.sqrt(np.maximum(squares, 0.0)).tolist()
+    return {"expected_cost": max(float(cost), 0.0), "rms": rms, "cost_method": "exact"}
+
+
+def simulated(scenario: Scenario, tried: Tried) -> dict[str, Any]:
+    """Over the later steps of the runs that did not fail, with standard errors."""
+    cost, away, squared = (each[..., tried.sound] for each in tried.trend.late_means())
+    home, root = tried.trend.home, np.sqrt(len(cost))
+    shift = home - _aim(scenario, home[:, 0] + away.mean(axis=1))[:, None]
+    squares = squared + 2 * shift * away + shift * shift
+    rms = np.sqrt(np.maximum(squares.mean(axis=1), 0.0))
+    return {
+        "expected_cost": float(cost.mean()),
+        "cost_se": float(cost.std() / root),
+        "rms": rms.tolist(),
+        "rms_se": (squares.std(axis=1) / root / np.maximum(2 * rms, 1e-300)).tolist(),
+        "cost_method": "simulated",
+    }
+
+
+def _aim(scenario: Scenario, mean: Matrix) -> Matrix:
+    """Zero, or with a set point the state nearest to the mean whose output is r."""
+    if not scenario.setpoints:
+        return 0 * mean
+    r, C = schedule.set_point(scenario, MAX_STEPS)[:, 0], scenario.models.C
+    y = None if C is None else C @ mean
+    if C is None:
+        with suppress(NoLinearisation, ModelError):
+            found = function_of(scenario.models.sensor, "measure").at(mean)
+            y, (C,) = found.value, found.matrices
+    if C is None or y is None or not np.isfinite(y).all():
+        return mean
+    return np.asarray(mean + np.linalg.lstsq(C, r - y, rcond=None)[0])

@@ -1,0 +1,105 @@
+"""The risk of a problem, with the uncertainty of whatever was fitted to measurements."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from ..montecarlo.batch_model import needs_source
+from ..montecarlo.odds import Odds
+from ..montecarlo.workers import Workers
+from ..scenario.parts import Independent, Tasks
+from .conditions import Conditions
+from .confidence import plausible
+from .criteria import Criteria
+from .fit import FEWEST_SAMPLES
+from .problem import Problem
+from .risk import BOUND, Effort, Risk, estimate_risk
+
+_DRAWS, _BEYOND = 199, 3  # the third worst is past 97.5%, which allows for a rough ranking
+
+
+def risk_of(
+    problem: Problem,
+    criteria: Criteria,
+    settles_in: float,
+    effort: Effort,
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> Iterator[Risk]:
+    scenario, estimate, fits = problem.scenario, criteria.estimate, problem.fits
+    assert scenario
+    assert scenario.safety
+    if reason := _unknowable(problem, criteria):
+        yield Risk(None, 0.0, 1.0, BOUND, reason)
+        return
+    if scenario.delay:
+        scenario = replace(
+            scenario, delay=Independent(np.array(problem.delay)) if problem.delay[1:] else None
+        )
+    if needs_source(scenario):
+        effort = replace(effort, plain_runs=effort.plain_runs // 8, runs=effort.runs // 3)
+
+    def under(conditions: Conditions, stage: int) -> Iterator[Risk]:
+        processor = None if isinstance(scenario.processor, Tasks) else conditions.processors[0]
+        lateness = conditions.lateness if problem.timing.on_time else None
+        odds = Odds(
+            conditions.link, processor, lateness, conditions.heard_when_late, conditions.latency
+        )
+
+        def share(done: float) -> None:
+            progress((stage + done) / (3 if fits else 1))
+
+        return estimate_risk(scenario, odds, settles_in, effort, workers, share)
+
+    if not fits:
+        yield from under(estimate, 0)
+        return
+    *_, middle = under(estimate, 0)
+    yield replace(
+        middle, low=0.0, high=1.0, method=BOUND, note="the fit's uncertainty is still to come"
+    )
+    best, worst = _extremes(problem, estimate, middle.estimate or middle.high)
+    *_, upper = under(worst, 1)
+    risk = replace(
+        middle,
+        low=0.0,
+        high=max(middle.high, upper.high),
+        method=BOUND if upper.method == BOUND else middle.method,
+        note=middle.note or upper.note or _scarcity(problem),
+        work=middle.work + upper.work,
+        failing=middle.failing or upper.failing,
+    )
+    yield risk
+    if middle.low:
+        *_, lower = under(best, 2)
+        yield replace(risk, low=min(middle.low, lower.low), work=risk.work + lower.work)
+
+
+def _unknowable(problem: Problem, criteria: Criteria) -> str | None:
+    assert problem.scenario
+    if problem.doubts or criteria.no_latency:
+        return "it rests on the same doubt as the verdict"
+    if any(fit.samples < FEWEST_SAMPLES for fit in problem.fits.values()):
+        return "there is too little data"
+    if not problem.may_run_model and needs_source(problem.scenario):
+        return "this record's model has no graph, and a record's code is never run"
+    return None
+
+
+def _scarcity(problem: Problem) -> str | None:
+    scarce = any(fit.scarce for fit in problem.fits.values())
+    return "too few outages were seen to show how long they can last" if scarce else None
+
+
+def _extremes(problem: Problem, estimate: Conditions, risk: float) -> tuple[Conditions, Conditions]:
+    """Plausible conditions at both ends, by their chance of an outage as rare as the risk."""
+    assert problem.scenario
+    assert problem.scenario.safety
+    as_rare, length = risk / problem.scenario.safety.steps, 1
+    while length < 256 and estimate.chance_of_idling(length + 1) > as_rare:
+        length += 1 + length // 4
+    draws = plausible(problem, estimate, _DRAWS, brief=False)
+    length = max(length, problem.buffer + 1) + len(problem.delay) - 1
+    draws.sort(key=lambda each: each.chance_of_idling(length))
+    return draws[_BEYOND - 1], draws[-_BEYOND]

@@ -1,0 +1,69 @@
+"""Tries to refute a certificate, by simulating the scenario as it would run."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..model.model import Matrix
+from ..montecarlo.batch_model import needs_source
+from ..montecarlo.trial import Failure, Trial, Tried, run_trial
+from ..scenario.parts import Scenario, Trace
+from .criteria import Criteria
+from .linearised import LINEAR
+from .problem import Problem
+
+_ROOM = 10  # times as far from home as the linearised loop usually is
+_FAILURES = {"diverge": "diverge", "grow": "keep growing"}
+_FAILURES["stray"] = "end up far from the equilibrium, and stay there"
+
+
+def try_out(
+    problem: Problem,
+    criteria: Criteria,
+    spread: Matrix | None,
+    settles_in: float,
+    progress: Callable[[float], None],
+) -> Tried | None:
+    """`spread` is E{(x - x_e)(x - x_e)'}, if the linearisation is stable. None: nothing to run."""
+    scenario = problem.scenario
+    if scenario is None or (not problem.may_run_model and needs_source(scenario)):
+        return None
+    loop = criteria.settled and criteria.settled.loop
+    linear = bool(loop and loop.shape == LINEAR and not problem.limits)
+    reach = math.inf
+    if loop and spread is not None and not linear:
+        reach = _ROOM * (math.sqrt(max(spread.trace(), 0.0)) + problem.threshold)
+        reach += 1e-6 * (1 + math.hypot(*loop.x)) + 1e-3 * math.hypot(
+            *scenario.controller.range or ()
+        )
+    proven = linear and spread is not None and not problem.fits and criteria.square_can_certify
+    home = loop.x if loop else None
+    punctuality = problem.timing.punctuality
+    trial = Trial(scenario, punctuality, criteria.latency, home, reach, settles_in, not proven)
+    return run_trial(trial, progress)
+
+
+def to_json(tried: Tried, problem: Problem) -> dict[str, Any]:
+    example = tried.example
+    command = example and _command(problem, example)
+    summary = f"none of {tried.runs:,} runs of {tried.steps:,} steps failed"
+    if example:
+        summary = f"{100 * tried.share:.3g}% of simulated runs {_FAILURES[example.kind]}"
+        summary += f"; `{command}` {'shows' if example.exact else 'should show'} one" * bool(
+            command
+        )
+    counts = {"runs": tried.runs, "steps": tried.steps, "failed": tried.share}
+    return counts | {"command": command, "summary": summary}
+
+
+def _command(problem: Problem, example: Failure) -> str | None:
+    scenario: Scenario | None = problem.scenario
+    if not (problem.command and scenario):
+        return None
+    changes = [f"seed={example.seed}", f"steps={example.steps}"]
+    for key, part in [("channel", scenario.channel), ("processor", scenario.processor)]:
+        if "trace" in scenario.settings[key] and isinstance(part, Trace):
+            changes += [f"{key}.repeat=true"] * (np.size(part.values) < example.steps)
+    return problem.command + "".join(f" --set {change}" for change in changes)
