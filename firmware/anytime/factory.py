@@ -21,7 +21,7 @@ def make_controller(settings: "dict[str, Any]", model: "dict[str, Any]") -> "Any
     from .supervisor import Supervisor
 
     z0, r, safe = (_numbers(loop[name], settings["code"]) for name in ("z0", "r", "safe"))
-    observe = model["observe"] if loop["estimates"] else None
+    observe = model["observe"] if loop["remembers"] else None
     observer = Observer(model["f"], observe, z0, r, loop["delay"])
     return Supervisor(
         lambda: make_planner(settings, model), observer, model["rest"], loop["timeout"], safe

@@ -26,6 +26,7 @@ from .wire import (
     WHOLE,
     body,
     frame,
+    has_tail,
     is_intact,
     message,
     unframe,
@@ -33,7 +34,8 @@ from .wire import (
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Generator
+    from typing import Any
 
 _MAX_TRACEBACK = 1000
 
@@ -52,47 +54,52 @@ def serve() -> None:
 
 
 class Node:
+    """`receive(line)` deals with one line from the console."""
+
     def __init__(self, write: "Callable[[bytes], object]") -> None:
         self._write = write
-        self._session: Session | None = None
-        # The session's methods, bound once: a board takes long to look a method up.
-        self._step: Callable[[bytes], bytes] | None = None
-        self._rest: Callable[[], None] | None = None
+        self._session: Any = None
         self._parts = bytearray()
-        self._request = b""  # the last one carried out, and its reply
-        self._reply = b""
         self._bad_frames = 0
-        self._complained = False
+        lines = self._lines()
+        next(lines)
+        self.receive = lines.send
 
-    def receive(self, line: bytes) -> None:
-        request = unframe(line)
-        if request is None:
-            self._reject()
-            return
-        self._complained = False
-        if request == self._request:  # a retry: answer again, but never act twice
-            self._write(self._reply)
-            return
+    def _lines(self) -> "Generator[None, bytes, None]":
+        # A generator keeps its locals from line to line, and a board finds those soonest.
+        write, complained = self._write, False
+        step = rest = None  # the session's
+        last = reply = b""  # the last request carried out, and its reply
+        while True:
+            request = unframe((yield))
+            if request is None:
+                if self._session:
+                    self._bad_frames += 1
+                    # Once per stretch of garbage: output that nobody reads stalls a board.
+                    if not complained:
+                        complained = True
+                        write(frame(message(DAMAGED, 0)))
+                continue
+            complained = False
+            if request == last:  # a retry: answer again, but never act twice
+                write(reply)
+                continue
 
-        try:
-            if request[0] == STEP and self._step:
-                self._reply = self._step(request)
-            else:
-                self._reply = self._carry_out(request)
-        except (Exception, SystemExit) as error:  # but Ctrl-C must reach the REPL
-            self._reply = self._abandon(request, error)
-        self._request = request
-        self._write(self._reply)
-        if self._rest:
-            self._rest()
-
-    def _reject(self) -> None:
-        if self._session:
-            self._bad_frames += 1
-            # Once per stretch of garbage: output that nobody reads stalls a board.
-            if not self._complained:
-                self._complained = True
-                self._write(frame(message(DAMAGED, 0)))
+            try:
+                if step and request[0] == STEP:
+                    reply = step(request)
+                else:
+                    step = rest = None  # so that a run which ends here can be collected
+                    reply = self._carry_out(request)
+                    if self._session:
+                        step, rest = self._session.step, self._session.rest
+            except (Exception, SystemExit) as error:  # but Ctrl-C must reach the REPL
+                step = rest = None
+                reply = self._abandon(request, error)
+            last = request
+            write(reply)
+            if rest:
+                rest()
 
     def _carry_out(self, request: bytes) -> bytes:
         kind, number = unpack_from(HEAD, request)
@@ -112,14 +119,14 @@ class Node:
         if kind == CONFIGURE:
             self._end_run()
             settings, source = body(request).split(b"\n", 1)
-            self._session = Session(json.loads(settings), source, self._write)
-            self._step, self._rest = self._session.step, self._session.rest
+            self._session = _start_run(json.loads(settings), source, self._write)
             return _json(OK, number, {})
 
         if self._session is None:
             return _json(ERROR, number, {"error": "restarted"})
         if kind == STEP:
-            return self._session.step(request)
+            reply: bytes = self._session.step(request)
+            return reply
         if kind == ADOPT:
             self._session.adopt(body(request))
             return _json(OK, number, {})
@@ -142,7 +149,7 @@ class Node:
         return True
 
     def _end_run(self) -> None:
-        self._session = self._step = self._rest = None
+        self._session = None
         self._parts = bytearray()
         self._bad_frames = 0
         gc.collect()
@@ -156,6 +163,16 @@ class Node:
             "detail": text.getvalue()[-_MAX_TRACEBACK:],
         }
         return _json(ERROR, unpack_from(HEAD, request)[1], report)
+
+
+def _start_run(
+    settings: "dict[str, Any]", source: bytes, write: "Callable[[bytes], object]"
+) -> Session:
+    if not has_tail(settings):
+        return Session(settings, source, write)
+    from .full_session import FullSession  # here, since a small heap has no room to spare
+
+    return FullSession(settings, source, write)
 
 
 def _json(kind: int, number: int, value: object) -> bytes:

@@ -9,7 +9,7 @@ for a step that number is k.
 
 from binascii import a2b_base64, b2a_base64, crc32
 from builtins import len  # as a global, a board finds it sooner
-from struct import calcsize, pack
+from struct import calcsize, pack, pack_into
 
 PROTOCOL = 2
 
@@ -20,7 +20,7 @@ MAX_REQUEST = 185  # the longest message whose frame fits in that line
 # Requests. HELLO and its reply keep their shape in every protocol version.
 HELLO = ord("H")  # ends any run; the reply describes the target
 CONFIGURE = ord("C")  # settings as JSON, a newline, the model's source
-STEP = ord("S")  # STEP_HEAD, the sample if beta is 1, then any bursts
+STEP = ord("S")  # STEP_HEAD, the sample if beta is 1, then any STEP_TAIL and bursts
 ADOPT = ord("A")  # u and z, to take the place of the last step's own
 STATUS = ord("T")  # the reply has the run's counters
 MEASURE = ord("M")  # a STEP message; the reply has what that step cost
@@ -38,10 +38,13 @@ HEAD = "<BI"  # kind, number
 HEAD_SIZE = calcsize(HEAD)
 PART_HEAD = HEAD + "I"  # offset
 WHOLE_HEAD = HEAD + "I"  # CRC-32 of the message
-# beta, the message's age, the iterations granted, how many of the steps just before this one the
-# host has no final answer to, and how many bursts follow the sample.
-STEP_HEAD = HEAD + "BHHHB"
+STEP_HEAD = HEAD + "BH"  # beta, iterations granted
+STEP_FIELDS = "<" + STEP_HEAD[2:]  # the same after its first byte, the kind
 STEP_HEAD_SIZE = calcsize(STEP_HEAD)
+# The message's age, how many of the steps just before this one the host has no final answer to,
+# and how many bursts follow. The paper's loop in lockstep, with N granted, does without.
+STEP_TAIL = "<HHB"
+STEP_TAIL_SIZE = calcsize(STEP_TAIL)
 # N, lambda, us to the first output, and us computing. Then come u(k), z if the controller keeps
 # one, and a CHANGE for each of those unanswered steps that replaced or emptied the buffer.
 ANSWER_HEAD = HEAD + "HHII"
@@ -54,6 +57,12 @@ _SHORTEST = HEAD_SIZE + 4
 
 def frame(message: bytes) -> bytes:
     return MARK + b2a_base64(message + pack("<I", crc32(message)))
+
+
+def frame_in_place(room: bytearray, message: memoryview, size: int) -> bytes:
+    """The same with fewer copies, for a `message` of this size in `room` for it and its CRC."""
+    pack_into("<I", room, size, crc32(message))
+    return MARK + b2a_base64(room)  # type: ignore[arg-type,unused-ignore]  # any buffer does
 
 
 def unframe(line: bytes) -> "bytes | None":
@@ -96,3 +105,8 @@ def bursts_format(count: int) -> str:
 
 def answer_format(numbers: int, code: str) -> str:
     return f"{ANSWER_HEAD}{numbers}{code}"
+
+
+def has_tail(settings: "dict[str, object]") -> bool:
+    """Whether a run's steps have a STEP_TAIL."""
+    return bool(settings["loop"] or settings["timing"] or settings["realtime"])

@@ -62,9 +62,8 @@ about.target = lambda: dict(honest(), precision="single")
 """
 
 CHATTERS = """
-from anytime.node import Node
-receive = Node.receive
-Node.receive = lambda self, line: (print("wifi: up"), receive(self, line))
+from anytime import node, wire
+node.unframe = lambda line: print("wifi: up") or wire.unframe(line)
 """
 
 

@@ -74,10 +74,8 @@ def test_a_lost_frame_is_a_lost_sample_and_the_buffer_stays_aligned(processor):
 
 
 LOSES_STEP_1 = """
-from anytime.node import Node
-from anytime.wire import unframe
-receive = Node.receive
-Node.receive = lambda self, line: (unframe(line) or b"")[:3] == b"S\\1\\0" or receive(self, line)
+from anytime import node, wire
+node.unframe = lambda line: raw if (raw := wire.unframe(line)) and raw[:3] != b"S\\1\\0" else None
 """
 
 

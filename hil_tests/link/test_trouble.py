@@ -33,15 +33,17 @@ def kappa(x):
 AS_1_20 = "sys.implementation.version = (1, 20, 0)\nexec(sys.argv[2])"
 
 RESETS_AT_STEP_20 = """
-from anytime.node import Node
-from anytime.wire import unframe
-receive = Node.receive
-def forgetful(self, line):
-    if (unframe(line) or b"").startswith(b"S\\x14\\0"):
-        print("boot: reset")
-        self.__init__(self._write)
-    receive(self, line)
-Node.receive = forgetful
+from anytime import node, wire
+class Forgetful:
+    def __init__(self, write, fresh=node.Node):
+        self.boot = lambda: fresh(write)
+        self.node = self.boot()
+    def receive(self, line):
+        if (wire.unframe(line) or b"").startswith(b"S\\x14\\0"):
+            print("boot: reset")
+            self.node = self.boot()
+        self.node.receive(line)
+node.Node = Forgetful
 """
 
 

@@ -2,6 +2,7 @@
 
 import json
 import struct
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,7 @@ from anytime_hil.loop.arithmetic import Arithmetic
 from . import ON_TARGET, Row
 
 _STEPS = 31
+_PAUSE_S = 0.2  # so that the USB interrupts of one request do not land in the time of the last
 
 
 @contextmanager
@@ -65,7 +67,8 @@ print(json.dumps([
 def step() -> Iterator[Row]:
     """A delivered sample with no iteration granted: all of a step but its iterations."""
     arithmetic = Arithmetic(load_scenario("paper"), "single", viper=True)
-    settings, model = arithmetic.settings | {"timing": None}, b"f = kappa = None"
+    settings = arithmetic.settings | {"timing": None, "realtime": False, "idle": True}
+    model = b"f = kappa = None"
     setup = json.dumps(settings).encode() + b"\n" + model
     padding = struct.calcsize(wire.ANSWER_HEAD) - wire.HEAD_SIZE
     script = f"{(ON_TARGET / 'steps.py').read_text()}\nmain(1, {_STEPS}, '<xI{padding}x2f')\n"
@@ -78,6 +81,7 @@ def step() -> Iterator[Row]:
                 head = struct.pack(wire.STEP_HEAD, wire.STEP, k, DELIVERED, 0)
                 console.write(wire.frame(head + struct.pack("<2f", 1.5, -2.5)))
                 sizes.add(len(console.readline()))
+                time.sleep(_PAUSE_S)
             medians.append(int(console.readline().split()[1]))
     assert len(sizes) == 1, "node and echo must answer with frames of one size"
     ours, echo = medians

@@ -31,10 +31,13 @@ def main(settings: "dict[str, Any]", model: bytes) -> None:
     session = Session(settings, model, len)
     heads = [pack(wire.STEP_HEAD, wire.STEP, k, DELIVERED, 0) for k in range(_CALLS)]
     requests = [head + pack("<2f", 1.5, -2.5) for head in heads]
-    answer = wire.unframe(session.step(requests[0])) or b""
+    room = bytearray(wire.unframe(session.step(requests[0])) or b"")
+    size = len(room) - 4
+    answer = memoryview(room)[:size]
     parts = {
         "unframe": each_us(wire.unframe, [wire.frame(request)[1:] for request in requests]),
         "step": each_us(session.step, requests[1:]),
-        "frame": each_us(wire.frame, [answer[:-4]] * _CALLS),
+        "frame": each_us(lambda _: wire.frame_in_place(room, answer, size), requests)
+        - each_us(lambda _: None, requests),
     }
     print(json.dumps(parts))

@@ -47,10 +47,11 @@ class RemoteController:
         self.arithmetic = Arithmetic(scenario, self.target["precision"], self.target["viper"])
         core = self.target.get("core")
         self.arithmetic.compile_for([core] if core in CORES else [], self.target["heap_free"])
-        law, code = scenario.law, self.arithmetic.code
-        self._u_ends = _ANSWER_FIELDS + law.model.inputs
-        self._sample = Struct(wire.numbers_format(law.outputs + law.targets, code))
-        self._answer = Struct(wire.answer_format(law.model.inputs + law.estimates, code))
+        settings, code = self.arithmetic.settings, self.arithmetic.code
+        self._u_ends = _ANSWER_FIELDS + settings["inputs"]
+        self._sample = Struct(wire.numbers_format(settings["sampled"], code))
+        self._answer = Struct(wire.answer_format(settings["answered"], code))
+        self._has_tail = False
         self._counters: dict[str, int] = {}
 
     def configure(self, *, realtime: bool, idle: bool = True) -> None:
@@ -60,6 +61,7 @@ class RemoteController:
         if scenario.timed and isinstance(scenario.processor, Load | Tasks):
             timing = [round(s * 1e6) for s in (scenario.period, scenario.processor.deadline)]
         settings = self.arithmetic.settings | {"timing": timing, "realtime": realtime, "idle": idle}
+        self._has_tail = wire.has_tail(settings)
         if self.arithmetic.fixed and not self.target["viper"]:
             log.warning("this target has no native emitter, so fixed point runs as bytecode")
         if shortfall := self.arithmetic.program.shortfall:
@@ -82,11 +84,14 @@ class RemoteController:
         """`missed` counts the steps just before this one that have had no final answer."""
         k, beta, y, granted, r, age, bursts_us = offer
         delivered = beta == DELIVERED  # otherwise the sample stays here, and so does the grant
-        missed, bursts = min(missed, _MOST_MISSED), len(bursts_us) // 2
-        message = _STEP_HEAD.pack(wire.STEP, k, beta, age, granted * delivered, missed, bursts)
+        message = _STEP_HEAD.pack(wire.STEP, k, beta, granted if delivered else 0)
         if delivered:
             message += self._sample.pack(*self.arithmetic.encode(y), *r)
-        return message + pack(wire.bursts_format(bursts), *bursts_us) if bursts else message
+        if self._has_tail:
+            bursts = len(bursts_us) // 2
+            message += pack(wire.STEP_TAIL, age, min(missed, _MOST_MISSED), bursts)
+            message += pack(wire.bursts_format(bursts), *bursts_us)
+        return message
 
     def answer(self, reply: bytes) -> Answer:
         fields = self._answer.unpack_from(reply)

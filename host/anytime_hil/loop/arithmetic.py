@@ -27,6 +27,8 @@ class Arithmetic:
             "size": scenario.controller.size,
             "states": model.states,
             "inputs": model.inputs,
+            "sampled": scenario.law.outputs + scenario.law.targets,  # the numbers in a request
+            "answered": model.inputs + scenario.law.estimates,  # and in an answer
             "code": self.code,
             "loop": self._loop(scenario) if scenario.supervised else None,
         }
@@ -58,8 +60,7 @@ class Arithmetic:
         law = scenario.law
         return {
             "outputs": law.outputs,
-            "targets": law.targets,
-            "estimates": law.estimates,
+            "remembers": law.remembers,
             "delay": scenario.longest_delay,
             "timeout": scenario.controller.timeout,
             "z0": self._exactly("observer.z0", law.z0),
