@@ -21,13 +21,15 @@ from ..boards import TargetChoice, as_target, connect
 from ..link.remote import RemoteController
 from ..loop.arithmetic import Arithmetic
 from ..loop.controller import Offer
-from ..loop.draws import Draws, seeded
+from ..loop.draws import Draws
+from ..loop.steering import Change, SteeredWorld
 from ..loop.step import Step
 from ..loop.supervised_checker import SupervisedChecker, checker_for
 from ..loop.world import World
 from ..model.model import Vector
 from ..model.watchdog import watchdog
 from ..record import Record, load_record
+from ..record.changes import with_changes
 from ..record.format import SCRIPT_FILE
 from ..record.reader import columns_of, description_of, read_chunks, read_steps, scenario_of
 from ..record.script_file import read_script
@@ -63,10 +65,13 @@ def replay(
     files = *scenario.plant.model.files, *scenario.plant.actual.files
     with connect(chosen) as opened, watchdog(*files):
         remote = RemoteController(opened, scenario, slowdown=chosen.slowdown)
-        remote.configure(realtime=False, idle=False)
         plant, controller = _Plant(record, scenario), _Controller(record, scenario, remote)
         same, difference = 0, None
-        for step in read_steps(record):
+        for step, changes in with_changes(record):
+            for change in changes:
+                plant.meet(change)
+                if change.get("restart"):
+                    controller.start()
             if difference := plant.differs(step) or controller.differs(step, plant.offer):
                 break
             same += 1
@@ -93,15 +98,24 @@ class _Plant:
     _step: Step
 
     def __init__(self, record: Record, scenario: Scenario) -> None:
-        self._world = World(scenario, self._draws(record, scenario))
-
-    def _draws(self, record: Record, scenario: Scenario) -> Draws:
-        """What came from a log or a clock is not in the folder, so it is taken from the steps."""
+        self._scenario, self._settings = scenario, record.settings
         if description_of(record)["scripted"] and record.steps:
             path, x0 = record.directory / SCRIPT_FILE, next(read_steps(record)).x
             script = read_script(path, x0, scenario.law.outputs, record.steps)
-            return script.draws(scenario.controller.size)
-        draws, settings = seeded(scenario), record.settings
+            self._world = World(scenario, script.draws(scenario.controller.size))
+        else:
+            steered = description_of(record).get("steered")
+            self._world = SteeredWorld(scenario) if steered else World(scenario)
+            self._take_from_the_steps(self._world.draws)
+
+    def meet(self, change: Change) -> None:
+        assert isinstance(self._world, SteeredWorld)
+        self._world = self._world.after(change)
+        self._take_from_the_steps(self._world.draws)
+
+    def _take_from_the_steps(self, draws: Draws) -> None:
+        """What came from a log or a clock, which is not in the folder."""
+        scenario, settings = self._scenario, self._settings
         if isinstance(scenario.channel, Trace):
             draws.deliveries = iter(lambda: int(self._step.sent == DELIVERED), None)
         if isinstance(settings["channel"].get("delay"), dict):
@@ -111,7 +125,6 @@ class _Plant:
             or scenario.settings["processor"] != settings["processor"]
         ):
             draws.grants = lambda _: self._step.n
-        return draws
 
     def differs(self, step: Step) -> Difference | None:
         world, self._step = self._world, step
@@ -136,11 +149,15 @@ class _Plant:
 class _Controller:
     def __init__(self, record: Record, scenario: Scenario, remote: RemoteController) -> None:
         self.worst = 0.0
-        self._remote = remote
+        self._remote, self._scenario = remote, scenario
         recorded_on = description_of(record)["target"] or {"precision": "double"}
-        self._then = checker_for(
-            scenario, Arithmetic(scenario, recorded_on["precision"], False), None
-        )
+        self._recorded_with = Arithmetic(scenario, recorded_on["precision"], False)
+        self.start()
+
+    def start(self) -> None:
+        remote, scenario = self._remote, self._scenario
+        remote.configure(realtime=False, idle=False)
+        self._then = checker_for(scenario, self._recorded_with, None)
         self._now = checker_for(scenario, remote.arithmetic, None)
         self._measured: deque[Vector] = deque(maxlen=scenario.longest_delay + 1)
 

@@ -70,6 +70,11 @@ class Checker:
                 self._differ(step, "u", list(step.u), list(expected))
         return self._differences == before
 
+    def carry_on(self, earlier: "Checker") -> None:
+        """Count the findings from before the controller started again."""
+        self.worst, self.mismatch = earlier.worst, earlier.mismatch
+        self.quantisation, self._checked = earlier.quantisation, earlier._checked
+
     def _expect(self, step: Step, beta: int, n: int) -> tuple[Vector, int]:
         """u(k) and lambda(k)."""
         ideal, level = self._float.step(beta, self._as_sent(step.y) if n else (), n)

@@ -31,6 +31,11 @@ def gaussian(deviations: tuple[float, ...], random: np.random.RandomState) -> It
         yield from (random.standard_normal((_BLOCK, len(deviations))) * deviations).tolist()
 
 
+def uniform(random: np.random.RandomState) -> Iterator[float]:
+    while True:
+        yield from random.random_sample(_BLOCK).tolist()
+
+
 def values(process: Process, random: np.random.RandomState) -> Iterator[int]:
     match process:
         case Trace(values=trace):

@@ -10,6 +10,7 @@ FORMAT = 2
 RUN_FILE = "run.json"
 STEPS_FILE = "steps.csv"
 SCRIPT_FILE = "luck.csv"
+CHANGES_FILE = "changes.jsonl"
 REPORT_FILE = "report.html"
 
 VECTORS = ("x", "u", "y", "r", "z")  # each has the columns x1, x2, ...

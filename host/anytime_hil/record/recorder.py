@@ -19,7 +19,15 @@ from ..loop.script import Script
 from ..loop.step import Step
 from ..scenario import Scenario
 from ..scenario.logs import logs_to_json
-from .format import FORMAT, REPORT_FILE, RUN_FILE, SCRIPT_FILE, STEPS_FILE, column_names
+from .format import (
+    CHANGES_FILE,
+    FORMAT,
+    REPORT_FILE,
+    RUN_FILE,
+    SCRIPT_FILE,
+    STEPS_FILE,
+    column_names,
+)
 from .reader import Record
 from .rows import row_template
 from .script_file import write_script
@@ -39,6 +47,7 @@ class Recorder:
         target: dict[str, Any] | None,
         realtime: bool,
         script: Script | None = None,
+        steerable: bool = False,
     ) -> None:
         self._description: dict[str, Any] = {
             "format": FORMAT,
@@ -49,6 +58,7 @@ class Recorder:
             "error": None,
             "realtime": realtime,
             "scripted": script is not None,
+            "steered": steerable,  # until it is known to have ended untouched
             "summary": None,
             "target": target,
             "scenario": scenario.settings,
@@ -65,11 +75,15 @@ class Recorder:
         self._row = row_template(names).format
         self._tally = Tally(scenario)
         self._next_flush = 0.0
-        claim_directory(directory, RECORD_FILES + [SCRIPT_FILE] * bool(script))
+        self.changes = 0
+        others = [SCRIPT_FILE] * bool(script) + [CHANGES_FILE] * steerable
+        claim_directory(directory, RECORD_FILES + others)
         try:
             if script:
                 write_script(script, directory / SCRIPT_FILE)
             self._begin(directory / STEPS_FILE, names)
+            if steerable:
+                (directory / CHANGES_FILE).touch()
         except OSError as error:
             raise InputError(f"cannot write to {directory}: {error.strerror}") from None
 
@@ -96,20 +110,29 @@ class Recorder:
             self._next_flush = now + _FLUSH_EVERY_S
             self._file.flush()
 
+    def add_change(self, k: int, change: dict[str, Any]) -> None:
+        """It is on disk before step k is, so no step is ever without its cause."""
+        with (self.record.directory / CHANGES_FILE).open("a", encoding="ascii") as file:
+            file.write(json.dumps({"k": k} | change) + "\n")
+        self.changes += 1
+
     def flush(self) -> None:
         self._file.flush()
 
     def note_sampling(self, sampled: dict[str, Any] | None) -> None:
         self._description["sampled"] = sampled
 
-    def finish(self, status: str, error: str | None, extras: dict[str, Any]) -> Record:
-        """Close the record. `extras` joins the summary, table by table."""
-        self._file.close()
-        self._description |= {"status": status, "error": error}
+    def summary(self, extras: dict[str, Any]) -> dict[str, Any]:
+        """Of the steps so far. `extras` joins it, table by table."""
         summary = self._tally.summary(self._description)
         for key, value in extras.items():
             summary[key] = summary[key] | value if key in summary else value
-        self._description["summary"] = summary
+        return summary
+
+    def finish(self, status: str, error: str | None, extras: dict[str, Any]) -> Record:
+        self._file.close()
+        self._description |= {"status": status, "error": error, "steered": self.changes > 0}
+        self._description["summary"] = self.summary(extras)
         self._save_description()
         return self.record
 
