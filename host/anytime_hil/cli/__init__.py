@@ -22,7 +22,7 @@ from .output import Result, show
 
 # fmt: off
 _COMMANDS = [
-    "new", "examples", "run", "simulate", "certify", "sweep", "report", "replay",
+    "new", "examples", "run", "watch", "simulate", "certify", "sweep", "report", "replay",
     "boards", "flash", "doctor", "serve", "bench", "export", "paper",
 ]
 # fmt: on

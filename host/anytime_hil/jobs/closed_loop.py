@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -104,17 +104,30 @@ class ClosedLoop:
                 self._recorder.note_sampling(sampled.to_json())
 
     def _close_the_loop(self, realtime: bool) -> None:
-        world = self._world
         try:
             if realtime and self._remote:
                 self._check_as_we_go = False  # a slow check would make the host overrun
-                self._realtime = RealtimeLoop(world, self._remote, self._scenario, self._keep)
+                self._realtime = RealtimeLoop(self._world, self._remote, self._scenario, self._keep)
             if self._remote:
                 self._remote.start_faults()
+            self._run()
+        finally:
+            if self._realtime:
+                self._check_the_record()
+
+    def _run(self) -> None:
+        with self._overflow_as_divergence():
             if self._realtime:
                 self._realtime.run()
             else:
-                run_lockstep(world, self._controller, self._scenario.steps, self._keep)
+                run_lockstep(self._world, self._controller, self._scenario.steps, self._keep)
+            self._counters = self._controller.finish()
+
+    @contextmanager
+    def _overflow_as_divergence(self) -> Iterator[None]:
+        world = self._world
+        try:
+            yield
         except OverflowError:  # the sample or the plan is too large for the controller's floats
             world.diverged = True
         except ModelError:
@@ -122,11 +135,6 @@ class ClosedLoop:
             if not (world.latest and self._checker.overflows_on(world.latest)):
                 raise
             world.diverged = True
-        else:
-            self._counters = self._controller.finish()
-        finally:
-            if self._realtime:
-                self._check_the_record()
 
     def _check_the_record(self) -> None:
         self._recorder.flush()

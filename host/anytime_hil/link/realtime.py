@@ -61,18 +61,23 @@ class RealtimeLoop:
         scenario: Scenario,
         keep: Callable[[Step], None],
     ) -> None:
-        self._world = world
         self._remote = remote
         self._scenario = scenario
         self._keep = keep
-        self._open: deque[_OpenStep] = deque()
-        self._newest: Answer | None = None
         self._backlog = Backlog(_checked_round_trip(remote, scenario.period))
-        self._unanswered_since: float | None = None
-        self._level = self._unheard = 0
         self._unknown_z = (math.nan,) * scenario.law.estimates
         self._jitter = Spread()
         self._overruns = 0
+        self.start_with(world)
+
+    def start_with(self, world: World) -> None:
+        """Get ready for a world, and a controller, that have yet to take a step."""
+        self._world = world
+        self.steps = self._scenario.steps  # may be lowered while it runs, to end it
+        self._open: deque[_OpenStep] = deque()
+        self._newest: Answer | None = None
+        self._unanswered_since: float | None = None
+        self._level = self._unheard = 0
 
     def run(self) -> None:
         world, period = self._world, self._scenario.period
@@ -80,7 +85,7 @@ class RealtimeLoop:
         u: Vector = zero
         start = perf_counter()
         try:
-            while world.k < self._scenario.steps and not world.diverged:
+            while world.k < self.steps and not world.diverged:
                 due = start + world.k * period  # never from the last step, so there is no drift
                 step = self._begin(due, due + period)
                 while step.answer is None and self._listen(due + period):

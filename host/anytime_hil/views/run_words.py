@@ -16,6 +16,9 @@ def outcome(record: Record) -> tuple[bool, str]:
     steps = f"{record.steps:,} step{'s' * (record.steps != 1)}"
     if mismatch := summary.get("reference", {}).get("mismatch"):
         return False, f"The target disagrees with the reference at step {mismatch['k']}"
+    if (watched := summary.get("watch")) and watched["falls"] and watched["restarts"]:
+        falls = "once" if watched["falls"] == 1 else f"{watched['falls']:,} times"
+        return False, f"Diverged {falls} in {steps}"
     if record.diverged:
         return False, f"Diverged after {steps}"
     if record.status != "complete":
@@ -84,6 +87,10 @@ def result_lines(summary: dict[str, Any]) -> list[Line]:
             f"{_counts(inputs, 'fresh', 'buffered')}, {inputs['zero']:,} {idle_input(summary)}",
         ),
     ]
+    if (watched := summary.get("watch")) and watched["changes"]:
+        lines.append(
+            ("steered", f"changes: {watched['changes']:,}; restarts: {watched['restarts']:,}")
+        )
     if age := summary.get("age"):
         lines.append(("sample age", f"median {age['median']}, worst {age['worst']} periods"))
     if timeouts := summary.get("timeouts"):
@@ -125,6 +132,9 @@ def target_lines(summary: dict[str, Any]) -> list[Line]:
         by = summary["late_by"]
         blame = f"{by['target']:,} by the target or link, {by['host']:,} by the host's overruns"
         lines.append(("late", f"{summary['late']:,} steps: {blame}"))
+    elif "watch" in summary:
+        behind = summary["watch"]["behind"]
+        lines.append(("pace", f"{behind:,} steps ended behind the clock, and the plant waited"))
     if link := summary.get("link"):
         lines += _link_lines(link)
     return lines

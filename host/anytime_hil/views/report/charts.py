@@ -41,28 +41,28 @@ def norms(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
 
 def states(record: Record, binned: Binned) -> str:
     count = actual_of(record).states
-    titles = _titles(record, "x", "states", "units", count)[:MOST_STATES]
+    named = titles(record, "x", "states", "units", count)[:MOST_STATES]
     charts = [norms([(record, binned)], [])]
-    for i, title in enumerate(titles):
+    for i, title in enumerate(named):
         envelope, strip = binned.envelopes[f"x{i + 1}"], Strip(title, binned.steps, 70)
         strip.scale([envelope.low, envelope.high])
         strip.line(binned, envelope, "run0")
-        charts.append(strip.svg(record.settings["period"] if i + 1 == len(titles) else None))
+        charts.append(strip.svg(record.settings["period"] if i + 1 == len(named) else None))
     return "".join(charts) + _left_out(count - MOST_STATES, "states")
 
 
 def inputs(record: Record, binned: Binned) -> str:
     count = actual_of(record).inputs
-    titles = _titles(record, "u", "inputs", "input_units", count)[:MOST_INPUTS]
+    named = titles(record, "u", "inputs", "input_units", count)[:MOST_INPUTS]
     kinds = [kind for kind in _INPUT_KINDS if kind != "late" or "late" in binned.shares]
     charts = [legend({kind: kind for kind in kinds})]
-    for i, title in enumerate(titles):
+    for i, title in enumerate(named):
         envelopes = {kind: binned.envelopes[f"u{i + 1} {kind}"] for kind in kinds}
         strip = Strip(title, binned.steps, 90)
         strip.scale([side for each in envelopes.values() for side in (each.low, each.high)])
         for kind, envelope in envelopes.items():
             strip.stems(binned, envelope, kind)
-        charts.append(strip.svg(record.settings["period"] if i + 1 == len(titles) else None))
+        charts.append(strip.svg(record.settings["period"] if i + 1 == len(named) else None))
     return "".join(charts) + _left_out(count - MOST_INPUTS, "inputs")
 
 
@@ -91,7 +91,7 @@ def latency(record: Record, binned: Binned) -> str:
     return strip.svg(period)
 
 
-def _titles(record: Record, letter: str, names_key: str, units_key: str, count: int) -> list[str]:
+def titles(record: Record, letter: str, names_key: str, units_key: str, count: int) -> list[str]:
     plant = record.settings["plant"]
     names = plant.get(names_key)
     if not isinstance(names, list):

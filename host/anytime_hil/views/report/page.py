@@ -8,10 +8,11 @@ from anytime import __version__
 
 from ...ground.drafts import write_whole
 from ...record import Record
+from ...record.changes import read_changes
 from ...record.reader import description_of, model_of
 from ...scenario.to_text import flatten, to_toml
 from ...verdict import Certificate
-from .. import run_words, theory_words, verdict_words
+from .. import run_words, steering_words, theory_words, verdict_words
 from ..run_words import Line
 from . import charts
 from .bins import Binned, bin_record
@@ -19,6 +20,7 @@ from .svg import histogram
 
 GENERATOR = '<meta name="generator" content="anytime-hil">'
 _MOST_SOURCE_SHOWN = 20_000
+_MOST_CHANGES_SHOWN = 100
 
 
 def write_page(records: list[Record], verdicts: list[Certificate | str], path: Path) -> None:
@@ -101,6 +103,11 @@ def _run(record: Record, binned: Binned, certificate: Certificate | str, title: 
             f"<h2>Inputs</h2>{charts.inputs(record, binned)}",
             f"<h2>Timeline</h2>{charts.timeline(record, binned)}",
         ]
+    changes = read_changes(record)
+    if moves := steering_words.change_lines(
+        changes, record.settings["period"], _MOST_CHANGES_SHOWN
+    ):
+        parts.append(f"<h2>Changes while it ran</h2>{_table(moves)}")
     if summary["p"]:
         bars = histogram("share of delivered samples with N iterations", summary["p"])
         parts.append(f'<h2>Distribution of N</h2><div class="narrow">{bars}</div>')
