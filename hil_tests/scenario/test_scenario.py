@@ -1,4 +1,4 @@
-"""Scenario, model and matrix files: what they can say, and what is refused."""
+"""Scenario and model files: what they can say, and what is refused."""
 
 import codecs
 import math
@@ -6,7 +6,6 @@ import tomllib
 
 import numpy as np
 import pytest
-import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -63,6 +62,7 @@ PAPER = '[plant]\nmodel = "saturated"\n'
         (LINEAR + 'states = ["a"]', "plant.states has length 1"),
         (LINEAR + "[plant.actual]\nA = 1\nB = 1", "plant.actual has 1 states"),
         (LINEAR + f"x0 = {[0] * 101}", "the limit is 100"),
+        ("[plant]\nnum = [1]\nden = [1, 2]", "tf2ss(num, den)"),
     ],
 )
 def test_bad_input_exits_2_and_names_the_key(anytime, tmp_path, text, words):
@@ -141,6 +141,26 @@ def test_a_file_past_its_limit_is_refused_unread(tmp_path):
         load_scenario(tmp_path / "big.toml")
 
 
+@pytest.mark.parametrize(
+    "line",
+    [
+        "x0 = " + "[" * 40 + "]" * 40,
+        "x0 = " + "[" * 400 + "]" * 400,
+        "x0 = " + "[" * 5000 + "]" * 5000,
+        "x0 = " + "{a = " * 400 + "1" + "}" * 400,
+        "parameters" + ".a" * 5000 + " = 1",
+        "parameters" + ' . "a b"' * 5000 + " = 1",
+        "[plant" + ".a" * 200_000 + "]",
+    ],
+    ids=lambda line: f"{line[:14]}-{len(line)}",
+)
+def test_deep_nesting_is_refused_in_a_file_and_in_an_override(anytime, tmp_path, line):
+    (tmp_path / "s.toml").write_text(PAPER + line)
+    for result in anytime("run", "s.toml"), anytime("run", "paper", "--set", f"plant.{line}"):
+        assert (result.status, result.err.count("\n")) == (2, 1)
+    assert "nested too deeply; the limit is 32" in anytime("run", "s.toml").err
+
+
 def test_defaults():
     s = load_scenario({"plant": {"model": "saturated"}})
     assert (s.steps, s.seed, s.period, s.controller.algorithm, s.controller.buffer) == (
@@ -186,26 +206,6 @@ def test_any_value_for_any_key_loads_or_is_refused_cleanly(plant, key, value):
         assert "\n" not in str(error)  # noqa: PT017
     else:
         assert scenario.steps >= 1
-
-
-@pytest.mark.parametrize("file", ["plant.mat", "plant.npz"])
-def test_matrices_load_from_files(tmp_path, file):
-    variables = {"A": [[1, 1], [0, 1]], "B": [[0], [1]], "K": [0.3, 0.9], "Ad": np.eye(2)}
-    scipy.io.savemat(tmp_path / "plant.mat", variables)
-    np.savez(tmp_path / "plant.npz", **variables)
-    path = str(tmp_path / file)
-    linear = load_scenario({"plant": {"model": path}}).plant.model.linear
-    assert (linear.A.tolist(), linear.K.tolist()) == (variables["A"], [variables["K"]])
-    named = load_scenario({"plant": {"A": f"{path}:Ad", "B": path, "K": path}})
-    assert named.plant.model.linear.A.tolist() == [[1, 0], [0, 1]]
-    with pytest.raises(InputError, match="no variable Q"):
-        load_scenario({"plant": {"model": path, "Q": path}})
-
-
-def test_a_files_sample_time_must_match_the_period(tmp_path):
-    scipy.io.savemat(tmp_path / "p.mat", {"A": 1, "B": 1, "K": 1, "Ts": 0.1})
-    with pytest.raises(InputError, match=r"Ts = 0\.1, but period is 0\.01"):
-        load_scenario({"plant": {"model": tmp_path / "p.mat"}})
 
 
 def test_continuous_time_plants_follow_the_exponential(tmp_path):

@@ -13,6 +13,7 @@ MAX_REAL_JOBS = 16  # the same, where they take the target's processor: each is 
 MAX_SETPOINTS = 100_000
 MAX_GRAPH_NODES = 100_000  # operations in one function; a larger one runs as it is written
 MAX_MISSION = 10**12  # periods
+MAX_NESTING = 32  # of a scenario's tables and lists
 MAX_RUNS = 1_000_000_000
 MAX_GRID_POINTS = 10_000
 

@@ -18,14 +18,14 @@ from .schema import Table
 
 
 def build_models(settings: Table, folder: Path) -> Models:
-    period, observed = settings["period"], "observer" in settings
-    plant = matrices.expand_bundle(settings["plant"], "plant", period, folder, observed)
+    period = settings["period"]
+    plant = matrices.expand_bundle(settings["plant"], "plant", settings, folder)
     if "model" in plant:
         models = model_files.designed(settings, plant, folder)
     else:
         models = _designed(settings, plant, folder)
     if plant.get("actual"):
-        changes = matrices.expand_bundle(plant["actual"], "plant.actual", period, folder, observed)
+        changes = matrices.expand_bundle(plant["actual"], "plant.actual", settings, folder)
         models = _with_actual(models, settings, _inherit(plant, changes), changes, folder)
     return _with_delay(models, settings.get("actuator", {}).get("delay"), period).examined()
 

@@ -1,24 +1,18 @@
 """Finds a scenario, reads it and builds its parts."""
 
 import os
-import re
-import tomllib
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..ground.errors import InputError
-from ..ground.files import read_text
-from ..ground.limits import MAX_SCENARIO_BYTES
 from ..ground.resources import EXAMPLES
 from ..model.law import nearest_zero
 from .chance import build_channel, build_delay, build_processor
 from .dynamics import build_models
 from .logs import Reading
-from .matrices import refuse_feedthrough
+from .matrices import unpack_systems
 from .models import Models
 from .overrides import apply_overrides
 from .parts import Controller, Link, Scenario, Sensor, Tasks, Times, Trace
@@ -26,6 +20,7 @@ from .plant import build_plant, output_noun, per_entry
 from .safety import build_safety
 from .schema import FAULT_KINDS, Table, check_table, with_defaults
 from .setpoints import build_setpoints
+from .toml import read_toml
 from .values import plain, suggestion
 
 ScenarioSource = Scenario | str | os.PathLike[str] | Mapping[str, Any]
@@ -51,11 +46,11 @@ def read_settings(
     if isinstance(source, Scenario):
         name, settings, folder = source.name, source.settings, source.folder
     elif isinstance(source, Mapping):
-        name, settings, folder = "scenario", plain(_unpack_system(source, overrides)), Path.cwd()
+        name, settings, folder = "scenario", plain(unpack_systems(source, overrides)), Path.cwd()
     else:
         path = _find(os.fspath(source))
         folder = path.resolve().parent
-        name, settings = folder.name if path.stem == "scenario" else path.stem, _read_toml(path)
+        name, settings = folder.name if path.stem == "scenario" else path.stem, read_toml(path)
 
     settings = check_table(settings)
     if overrides:
@@ -135,56 +130,6 @@ def _find(name: str) -> Path:
             f"{name!r} is neither a file nor a bundled example; {suggestion(name, example_names())}"
         )
     return path
-
-
-def _read_toml(path: Path) -> Table:
-    text = read_text(path, "scenario", MAX_SCENARIO_BYTES)
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError(f"{path}: brackets are nested too deeply") from None
-    except ValueError as error:
-        hint = ""
-        if line := re.search(r"at line (\d+)", str(error)):
-            hint = _toml_hint(text.split("\n")[int(line[1]) - 1])
-        raise InputError(f"{path} is not valid TOML: {error}{hint}") from None
-
-
-def _toml_hint(line: str) -> str:
-    if "\\" in line:
-        return "; write a Windows path with / or in 'single quotes'"
-    if "[" in line and (";" in line or re.search(r"\d +[-\d]", line)):
-        return "; write a matrix as a list of rows, such as [[1, 2], [3, 4]]"
-    if re.search(r"= *-?\d+,\d|[^\d]\.\d|\d\.(\D|$)", line):
-        return "; write numbers with a point and digits on both sides, such as 0.5 and 1.0"
-    return ""
-
-
-def _unpack_system(source: Mapping[str, Any], overrides: Mapping[str, Any] | None) -> Table:
-    """Let a python-control or scipy state-space system stand where a model's name would."""
-    settings = dict(source)
-    given = (key for key, value in {**source, **(overrides or {})}.items() if value is not None)
-    observed = any(str(key).lower().partition(".")[0] == "observer" for key in given)
-    if isinstance(settings.get("plant"), Mapping):
-        plant = settings["plant"] = _with_matrices(settings["plant"], settings, "plant", observed)
-        observed = "C" in plant or observed
-        if isinstance(plant.get("actual"), Mapping):
-            plant["actual"] = _with_matrices(plant["actual"], settings, "plant.actual", observed)
-    return settings
-
-
-def _with_matrices(table: Mapping[str, Any], settings: Table, key: str, observed: bool) -> Table:
-    system: Any = table.get("model")
-    if not (hasattr(system, "A") and hasattr(system, "B")):
-        return dict(table)
-    dt = getattr(system, "dt", None)
-    if dt and dt is not True and settings.setdefault("period", dt) != dt:
-        raise InputError(f"{key}.model is sampled at {dt:g} s, but period is {settings['period']}")
-    matrices = {"A": system.A, "B": system.B}
-    if observed and "C" not in table and hasattr(system, "C"):
-        refuse_feedthrough(getattr(system, "D", np.zeros(1)), key)
-        matrices["C"] = system.C
-    return {**table, "model": None, **matrices, "continuous": not dt}
 
 
 def _controller(settings: Table, models: Models) -> Controller:

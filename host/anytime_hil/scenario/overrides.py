@@ -1,12 +1,13 @@
 """Overrides such as `sensor.threshold=3`, from the command line or from Python."""
 
-import tomllib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from ..ground.errors import InputError
+from .matrices import split_reference
 from .schema import ALTERNATIVES, KEYS, LOG_OF_TIMES, Table, spelling
+from .toml import parse_toml
 from .values import plain
 
 _FILE_KEYS = ("model", "trace", "A", "B", "C", "K", "L", "Q", "R")
@@ -16,8 +17,10 @@ _MAY_BE_LOGS = (["channel", "delay"], ["processor", "iteration"])
 def parse_value(text: str) -> Any:
     """A TOML value. Anything else is a number as people type it (.5), or else bare text."""
     try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError, ValueError):
+        return parse_toml(f"value = {text}")["value"]
+    except InputError:
+        raise
+    except ValueError:
         pass
     try:
         return float(text)
@@ -93,9 +96,10 @@ def _drop_rivals(settings: Table, path: tuple[str, ...]) -> None:
 def _typed_file(value: Any, folder: Path) -> Any:
     """A file in an override is looked for beside the scenario, and then where the user stands."""
     if isinstance(value, str | Path):
+        name, variable = split_reference(str(value))
         try:
-            if not (folder / value).is_file() and Path(value).is_file():
-                return str(Path(value).resolve())
+            if not (folder / name).is_file() and Path(name).is_file():
+                return str(Path(name).resolve()) + (f":{variable}" if variable else "")
         except (OSError, ValueError):
             pass  # not a usable name, which the key's own check will say
     return value

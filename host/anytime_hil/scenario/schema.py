@@ -253,6 +253,11 @@ def spelling(given: str, keys: Table, path: str) -> str:
         if name.lower() == given.strip().lower():
             return name
     prefix = f"{path}." if path else ""
+    if path.startswith("plant") and given.lower() in ("num", "den", "tf"):
+        raise InputError(
+            f"unknown key {prefix}{given}; a transfer function needs states: give the A, B and C "
+            "of tf2ss(num, den), from MATLAB or scipy.signal, and continuous = true if it is in s"
+        )
     near = [prefix + name for name in difflib.get_close_matches(given.lower(), keys, n=1)]
     # The usual slip in TOML: the right key under the wrong heading.
     elsewhere = [key for key in _all_keys(KEYS) if key.rpartition(".")[2] == given]

@@ -8,8 +8,11 @@ from numbers import Real
 from typing import Any
 
 from ..ground.errors import InputError
+from ..ground.limits import MAX_NESTING
 
 Check = Callable[[str, Any], Any]
+
+TOO_DEEP = f"keys or brackets are nested too deeply; the limit is {MAX_NESTING}"
 
 
 def suggestion(word: str, options: Iterable[str]) -> str:
@@ -112,12 +115,14 @@ def distribution(longest: int) -> Check:
     return check
 
 
-def plain(value: Any) -> Any:
+def plain(value: Any, depth: int = 0) -> Any:
     """A copy with arrays and tuples as lists, which is what TOML and JSON hold."""
+    if depth > MAX_NESTING:
+        raise InputError(TOO_DEEP)
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, dict):
-        return {str(key): plain(entry) for key, entry in value.items()}
+        return {str(key): plain(entry, depth + 1) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(entry) for entry in value]
+        return [plain(entry, depth + 1) for entry in value]
     return value
