@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
-from anytime_hil import ModelError, load_scenario, replay, simulate
+from anytime_hil import ModelError, load_scenario, replay, run, simulate
 from support import UNIFORM, trajectory, write_model
 from transcription import PaperA1, inputs_for, paper_f, paper_kappa
+from worked_loop import WORKED_LOOP, worked_scenario
 
 # k, beta, N, lambda, x, u, worked from the paper's equations for x(0) = (30, 12) and d = 0.5.
 WORKED_EXAMPLE = [
@@ -33,16 +34,22 @@ class LoopSuite:
         assert record.summary["target"]["implementation"] == "micropython"
         np.testing.assert_allclose(trajectory(record), WORKED_EXAMPLE, atol=1e-6)
 
+    @pytest.mark.parametrize("code", ["python", "native"])
+    def test_the_worked_example_of_a_real_loop_comes_out_row_for_row(self, hil, tmp_path, code):
+        worked = hil.run(worked_scenario(tmp_path), {"controller.code": code})
+        assert trajectory(worked.assert_matches_reference().record).tolist() == WORKED_LOOP
+
     def test_the_papers_example_agrees_with_the_paper(self, hil):
         record = hil.run("paper").assert_stable().assert_matches_reference().record
         expected = inputs_for(record, PaperA1(paper_f, paper_kappa, 2, 4))
         np.testing.assert_array_equal(record.column("lambda"), expected[:, 1])
         np.testing.assert_allclose(record.u, expected[:, 2:], atol=1e-5)
 
-    @pytest.mark.parametrize("example", ["batch-reactor", "cart-pendulum"])
+    @pytest.mark.parametrize("example", ["batch-reactor", "cart-pendulum", "balancing-robot"])
     def test_it_follows_the_hosts_simulation(self, hil, example):
         scenario = load_scenario(example, {"steps": 16})
-        record = hil.run(scenario).assert_matches_reference().record
+        record = run(scenario, target=hil.target)  # with no report, whose verdict takes long
+        assert record.summary["reference"]["agrees"]
         np.testing.assert_allclose(trajectory(record), trajectory(simulate(scenario)), atol=1e-4)
 
     def test_fixed_point_is_identical_on_every_word_size(self, hil):
@@ -59,8 +66,8 @@ class LoopSuite:
         mean_n = []
         for load in (0.0, 0.6, 1.0):
             changes = {"processor.load": load, "period": 0.004, "sensor.threshold": 0}
-            run = hil.run("paper", changes | {"steps": 24 if load == 0.6 else 8, "channel.q": 0.9})
-            record = run.assert_matches_reference().record
+            changes |= {"steps": 24 if load == 0.6 else 8, "channel.q": 0.9}
+            record = hil.run("paper", changes).assert_matches_reference().record
             expected = inputs_for(record, PaperA1(paper_f, paper_kappa, 2, 4))
             np.testing.assert_allclose(record.u, expected[:, 2:], atol=1e-5)
             mean_n.append(record.column("N")[record.column("beta") == 1].mean())
@@ -84,7 +91,8 @@ class LoopSuite:
         with pytest.raises(ModelError, match=r"model\.py, line 4: ZeroDivisionError.*at step 0"):
             hil.run(write_model(tmp_path, source))
 
-    def test_a_record_from_the_host_replays(self, hil):
-        record = simulate(load_scenario("paper", {"steps": 12, "processor.p": UNIFORM}))
+    @pytest.mark.parametrize("example", ["paper", "heater"])
+    def test_a_record_from_the_host_replays(self, hil, example):
+        record = simulate(load_scenario(example, {"steps": 12, "processor.p": UNIFORM}))
         result = replay(record, target=hil.target)
         assert (result.identical, result.steps) == (True, 12)

@@ -19,18 +19,18 @@ class HilRun:
         self.record = record
 
     def assert_stable(self, within: float | None = None) -> "HilRun":
-        """The loop did not diverge, and |x| never passed `within`."""
+        """The loop did not diverge, and |x|, or |y - r| with a set point, never passed `within`."""
         __tracebackhide__ = True
-        peak = self.record.summary["peak"]
+        peak, size = self.record.summary["peak"], run_words.measured_from(self.record.summary)
         self._require(
             not self.record.diverged, f"the loop diverged after {self.record.steps} steps"
         )
         return self._require(
-            within is None or peak <= within, f"|x| reached {peak:.6g}, past {within}"
+            within is None or peak <= within, f"{size} reached {peak:.6g}, past {within}"
         )
 
     def assert_cost_below(self, limit: float) -> "HilRun":
-        """The mean of |x|^2 is below `limit`, over the whole run."""
+        """The mean of |x|^2, or of |y - r|^2 with a set point, is below `limit`."""
         __tracebackhide__ = True
         cost = self.assert_stable().record.cost
         return self._require(cost < limit, f"the cost is {cost:.6g}, not below {limit:g}")

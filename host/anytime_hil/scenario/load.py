@@ -132,10 +132,15 @@ def _find(name: str) -> Path:
     return path
 
 
+def timeout_of(settings: Table) -> int | None:
+    usual = _TIMEOUT if {"observer", "setpoint"} & set(settings) else None
+    timeout: int | None = settings["controller"].get("timeout", usual)
+    return timeout
+
+
 def _controller(settings: Table, models: Models) -> Controller:
     table, model, limits = settings["controller"], models.model, models.law.limits
-    timeout = table.get("timeout", _TIMEOUT if {"observer", "setpoint"} & set(settings) else None)
-    safe = nearest_zero(limits, model.inputs)
+    timeout, safe = timeout_of(settings), nearest_zero(limits, model.inputs)
     if "safe" in table:
         safe = per_entry("controller.safe", table["safe"], model.inputs, "input")
         if timeout is None:

@@ -13,7 +13,7 @@ from ...loop.steering import Change, SteeredWorld
 from ...loop.step import Step
 from ...model.linear import numbered
 from ...scenario import Scenario
-from ..report.bins import MOST_INPUTS, MOST_STATES
+from ..report.series import MOST_INPUTS, MOST_STATES
 
 KEPT_STEPS = 10_000
 # The columns `input` and `sample` hold a place in these, which are the report's styles.

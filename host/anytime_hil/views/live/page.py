@@ -13,8 +13,8 @@ from ...record import Record
 from ...record.reader import description_of
 from ...scenario import Scenario
 from .. import run_words
-from ..report.bins import MOST_INPUTS, MOST_STATES
 from ..report.charts import legend, titles
+from ..report.series import MOST_INPUTS, MOST_STATES
 from .controls import controls
 from .feed import INPUTS, KEPT_STEPS, MARKS, SAMPLES
 

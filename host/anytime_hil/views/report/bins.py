@@ -6,14 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anytime import DELIVERED, LOST, SILENT
-
-from ...model.model import Matrix, Model
+from ...model.model import Matrix
 from ...record import Record
-from ...record.reader import actual_of, columns_of, read_chunks
+from ...record.reader import columns_of, read_chunks
+from .series import Series
 
 MOST_BINS = 600
-MOST_STATES, MOST_INPUTS = 8, 4  # that get a chart of their own
 
 
 @dataclass(frozen=True)
@@ -22,6 +20,10 @@ class Envelope:
 
     low: Matrix
     high: Matrix
+
+    @property
+    def is_empty(self) -> bool:
+        return bool(np.isnan(self.low).all())
 
 
 @dataclass(frozen=True)
@@ -37,48 +39,18 @@ def bin_record(record: Record) -> Binned:
     count = math.ceil(record.steps / width)
     envelopes: dict[str, Envelope] = defaultdict(lambda: Envelope(*np.full((2, count), np.nan)))
     totals: dict[str, Matrix] = defaultdict(lambda: np.zeros(count))
-    names, model = columns_of(record), actual_of(record)
+    names, series = columns_of(record), Series(record)
     for chunk in read_chunks(record):
         chunk = chunk[chunk[:, 0] < record.steps]  # a run that is still going has grown since
         if not len(chunk):
             break
-        bins = chunk[:, 0].astype(np.int64) // width
-        starts = np.flatnonzero(np.diff(bins, prepend=-1))
-        at = bins[starts]
-        series, events = _series(model, dict(zip(names, chunk.T, strict=True)))
-        for name, raw in series.items():
-            values, each = np.where(np.abs(raw) < 1e300, raw, np.nan), envelopes[name]
-            each.low[at] = np.fmin(each.low[at], np.fmin.reduceat(values, starts))
-            each.high[at] = np.fmax(each.high[at], np.fmax.reduceat(values, starts))
-        for name, happened in events.items():
-            totals[name][at] += np.add.reduceat(happened.astype(float), starts)
+        column = dict(zip(names, chunk.T, strict=True))
+        for name, (k, raw) in series.values(column).items():
+            bins, values = k.astype(np.int64) // width, np.where(np.abs(raw) < 1e300, raw, np.nan)
+            np.fmin.at(envelopes[name].low, bins, values)
+            np.fmax.at(envelopes[name].high, bins, values)
+        for name, k in series.events(column).items():
+            totals[name] += np.bincount(k.astype(np.int64) // width, minlength=count)
     sizes = np.minimum(width, record.steps - width * np.arange(count))
     shares = {name: total / sizes for name, total in totals.items()}
     return Binned(record.steps, width, dict(envelopes), shares)
-
-
-def _series(model: Model, column: dict[str, Matrix]) -> tuple[dict[str, Matrix], dict[str, Matrix]]:
-    beta, n, level = column["beta"], column["N"], column["lambda"]
-    late = column.get("late", 0 * n) > 0
-    states = [column[f"x{i + 1}"] for i in range(model.states)]
-    series = {"norm": np.hypot.reduce([0 * n, *states]), "lambda": level}
-    series |= {f"x{i + 1}": values for i, values in enumerate(states[:MOST_STATES])}
-    kinds = {
-        "fresh": ~late & (n > 0),
-        "buffered": ~late & (n == 0) & (level > 0),
-        "zero": ~late & (level == 0),
-        "late": late,
-    }
-    for i in range(min(model.inputs, MOST_INPUTS)):
-        for kind, mask in kinds.items():
-            series[f"u{i + 1} {kind}"] = np.where(mask, column[f"u{i + 1}"], np.nan)
-    if "latency_us" in column:
-        series["latency"] = np.where(column["latency_us"] < 0, np.nan, column["latency_us"] / 1e3)
-    heard = column.get("heard", 1 + 0 * n) > 0
-    events = {
-        "delivered": beta == DELIVERED,
-        "preempted": (beta == DELIVERED) & (n == 0) & heard,
-        "lost": beta == LOST,
-        "silent": beta == SILENT,
-    }
-    return series, events | ({"late": late} if "late" in column else {})

@@ -5,11 +5,20 @@ from html import escape
 import numpy as np
 
 from ...record import Record
-from ...record.reader import actual_of
-from .bins import MOST_INPUTS, MOST_STATES, Binned
+from ...record.format import field_of
+from ...record.reader import actual_of, columns_of, description_of, model_of
+from ..run_words import idle_input, measured_from
+from .bins import Binned
+from .series import MOST_INPUTS, MOST_STATES
 from .svg import Strip
 
-_INPUT_KINDS = ("fresh", "buffered", "zero", "late")
+_Layers = dict[tuple[str, ...], str]  # the series of each chart, and its title
+_LAYERS = {
+    "x": ("state", "run0"),
+    "y": ("measured", "run0"),
+    "z": ("estimate", "estimate"),
+    "r": ("set point", "setpoint"),
+}
 _COLOURS = 6  # run0 to run5 in the style sheet
 
 
@@ -22,9 +31,10 @@ def legend(entries: dict[str, str]) -> str:
 
 
 def norms(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
-    """|x| for each run, against the sensor's threshold."""
-    strip = Strip("|x|", max(binned.steps for _, binned in runs), 150)
-    thresholds = {record.settings["sensor"]["threshold"] for record, _ in runs} - {0}
+    """What the cost is of, for each run, against the sensor's threshold where that applies."""
+    sizes = dict.fromkeys(measured_from(record.summary) for record, _ in runs)
+    strip = Strip(", or ".join(sizes), max(binned.steps for _, binned in runs), 150)
+    thresholds = {_threshold(record) for record, _ in runs if not _triggers_on_y(record)} - {0}
     drawn = {i: binned for i, (_, binned) in enumerate(runs) if binned.steps}
     highs = [binned.envelopes["norm"].high for binned in drawn.values()]
     strip.scale([*highs, np.array(list(thresholds))], log=True)
@@ -42,42 +52,66 @@ def norms(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
 def states(record: Record, binned: Binned) -> str:
     count = actual_of(record).states
     named = titles(record, "x", "states", "units", count)[:MOST_STATES]
-    charts = [norms([(record, binned)], [])]
-    for i, title in enumerate(named):
-        envelope, strip = binned.envelopes[f"x{i + 1}"], Strip(title, binned.steps, 70)
-        strip.scale([envelope.low, envelope.high])
+    beside = "z" * bool(_estimated(record)) + "r" * _sees_state(record)
+    layers = {tuple(f"{c}{i + 1}" for c in "x" + beside): title for i, title in enumerate(named)}
+    charts = _layered(record, binned, layers)
+    return norms([(record, binned)], []) + charts + _left_out(count - MOST_STATES, "states")
+
+
+def outputs(record: Record, binned: Binned) -> str:
+    """What the sensor measured, unless the charts of the states show as much."""
+    if _sees_state(record):
+        return ""
+    count, trigger = _count(record, "y"), ""
+    if _triggers_on_y(record) and (threshold := _threshold(record)):
+        strip, envelope = Strip("|y|", binned.steps, 90), binned.envelopes["|y|"]
+        strip.scale([envelope.high, np.array([threshold])], log=True)
         strip.line(binned, envelope, "run0")
-        charts.append(strip.svg(record.settings["period"] if i + 1 == len(named) else None))
-    return "".join(charts) + _left_out(count - MOST_STATES, "states")
+        strip.level(threshold, f"threshold d = {threshold:g}")
+        trigger = strip.svg()
+    layers: _Layers = {(f"y{i + 1}", f"r{i + 1}"): f"y{i + 1}" for i in range(count)[:MOST_STATES]}
+    return trigger + _layered(record, binned, layers) + _left_out(count - MOST_STATES, "outputs")
+
+
+def memory(record: Record, binned: Binned) -> str:
+    """The entries of z that are not drawn beside a state."""
+    count, first = _count(record, "z"), _estimated(record)
+    noun = "the estimated load on u{}" if first else "z{}"
+    drawn = range(count)[first:MOST_STATES]
+    layers: _Layers = {(f"z{i + 1}",): noun.format(i + 1 - first) for i in drawn}
+    return _layered(record, binned, layers) + _left_out(count - first - len(layers), "entries of z")
 
 
 def inputs(record: Record, binned: Binned) -> str:
     count = actual_of(record).inputs
     named = titles(record, "u", "inputs", "input_units", count)[:MOST_INPUTS]
-    kinds = [kind for kind in _INPUT_KINDS if kind != "late" or "late" in binned.shares]
-    charts = [legend({kind: kind for kind in kinds})]
+    kinds = {"fresh": "fresh", "buffered": "buffered", idle_input(record.summary): "zero"}
+    kinds |= {} if binned.envelopes["u1 safe"].is_empty else {"safe, after a timeout": "safe"}
+    kinds |= {"late": "late"} if "late" in binned.shares else {}
+    strips = []
     for i, title in enumerate(named):
-        envelopes = {kind: binned.envelopes[f"u{i + 1} {kind}"] for kind in kinds}
-        strip = Strip(title, binned.steps, 90)
+        envelopes = {kind: binned.envelopes[f"u{i + 1} {kind}"] for kind in kinds.values()}
+        strips.append(strip := Strip(title, binned.steps, 90))
         strip.scale([side for each in envelopes.values() for side in (each.low, each.high)])
         for kind, envelope in envelopes.items():
             strip.stems(binned, envelope, kind)
-        charts.append(strip.svg(record.settings["period"] if i + 1 == len(named) else None))
-    return "".join(charts) + _left_out(count - MOST_INPUTS, "inputs")
+    return legend(kinds) + _stacked(record, strips) + _left_out(count - MOST_INPUTS, "inputs")
 
 
 def timeline(record: Record, binned: Binned) -> str:
-    events = Strip(
-        "samples; preempted means delivered with N = 0", binned.steps, 20 * len(binned.shares)
-    )
-    events.lanes(binned)
-    level, envelope = Strip("buffer level λ", binned.steps, 70), binned.envelopes["lambda"]
-    level.scale([envelope.high, np.ones(1)], whole=True)
-    if binned.width > 1:
-        level.line(binned, envelope, "buffered")
-    else:
-        level.stems(binned, envelope, "buffered")
-    return events.svg() + level.svg(record.settings["period"])
+    when = ", at the step that sent them" * ("age" in binned.envelopes)
+    title = f"samples{when}; preempted means delivered with N = 0"
+    strips = [Strip(title, binned.steps, 20 * len(binned.shares))]
+    strips[0].lanes(binned)
+    for name, title, style in [
+        ("age", "age of each sample as it came (periods)", "delivered"),
+        ("lambda", "buffer level λ", "buffered"),
+    ]:
+        if envelope := binned.envelopes.get(name):
+            strips.append(strip := Strip(title, binned.steps, 70))
+            strip.scale([envelope.high, np.ones(1)], whole=True)
+            (strip.line if binned.width > 1 else strip.stems)(binned, envelope, style)
+    return _stacked(record, strips)
 
 
 def latency(record: Record, binned: Binned) -> str:
@@ -98,6 +132,54 @@ def titles(record: Record, letter: str, names_key: str, units_key: str, count: i
         names = [f"{letter}{i + 1}" for i in range(count)]
     units = plant.get(units_key, [""] * count)
     return [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=False)]
+
+
+def _layered(record: Record, binned: Binned, layers: _Layers) -> str:
+    strips, keys = [], {}
+    for names, title in layers.items():
+        drawn = {name[0]: binned.envelopes[name] for name in names if name in binned.envelopes}
+        strips.append(strip := Strip(title, binned.steps, 70 if len(drawn) == 1 else 100))
+        sides = [side for each in drawn.values() for side in (each.low, each.high)]
+        strip.scale(sides, from_zero="r" not in drawn)
+        for letter, envelope in drawn.items():
+            label, style = _LAYERS[letter]
+            (strip.dots if letter == "z" else strip.line)(binned, envelope, style)
+            keys[label] = style
+    return legend(keys) * (len(keys) > 1) + _stacked(record, strips)
+
+
+def _stacked(record: Record, strips: list[Strip]) -> str:
+    """With one time axis, below the last."""
+    period = record.settings["period"]
+    return "".join(strip.svg(period if strip is strips[-1] else None) for strip in strips)
+
+
+def _count(record: Record, letter: str) -> int:
+    return sum(field_of(name) == letter for name in columns_of(record))
+
+
+def _threshold(record: Record) -> float:
+    return float(record.settings["sensor"]["threshold"])
+
+
+def _sees_state(record: Record) -> bool:
+    """Whether y is x, but for the sensor's noise."""
+    if "observer" not in record.settings:
+        return True
+    C = description_of(record)["C"]
+    return C is not None and np.array_equal(C, np.eye(actual_of(record).states))
+
+
+def _triggers_on_y(record: Record) -> bool:
+    """Whether the sensor's threshold is for |y| while the cost is of |x|."""
+    return not _sees_state(record) and "setpoint" not in record.settings
+
+
+def _estimated(record: Record) -> int:
+    """How many of z's first entries are known to estimate x. A model file's z is its own affair."""
+    model = model_of(record)
+    same_states = model.states == actual_of(record).states
+    return model.states if _count(record, "z") and model.linear and same_states else 0
 
 
 def _left_out(count: int, noun: str) -> str:

@@ -57,12 +57,15 @@ def run_labels(records: list[Record]) -> list[str]:
 
 def comparison_rows(records: list[Record]) -> list[list[str]]:
     """A label and a cell for each run: the results, then the settings that differ."""
+    sizes = " or ".join(dict.fromkeys(run_words.measured_from(each.summary) for each in records))
+    rests = any(run_words.idle_input(record.summary) != "zero" for record in records)
+    idle = "inputs at rest" if rests else "zero inputs"
     rows = [
         ["outcome", *(run_words.outcome(record)[1] for record in records)],
         ["cost J", *(f"{record.cost:.5g}" for record in records)],
-        ["largest |x|", *(f"{record.summary['peak']:.4g}" for record in records)],
+        [f"largest {sizes}", *(f"{record.summary['peak']:.4g}" for record in records)],
         ["utilization", *(f"{record.utilization:.1f}%" for record in records)],
-        ["zero inputs", *(f"{record.summary['inputs']['zero']:,}" for record in records)],
+        [idle, *(f"{record.summary['inputs']['zero']:,}" for record in records)],
     ]
     settings = [flatten(record.settings) for record in records]
     for key in dict.fromkeys(key for each in settings for key in each):
@@ -100,6 +103,8 @@ def _run(record: Record, binned: Binned, certificate: Certificate | str, title: 
             "<h2>States</h2>",
             f'<p class="note">{note}</p>' * (binned.width > 1),
             charts.states(record, binned),
+            _section("Outputs", charts.outputs(record, binned)),
+            _section("The controller's state", charts.memory(record, binned)),
             f"<h2>Inputs</h2>{charts.inputs(record, binned)}",
             f"<h2>Timeline</h2>{charts.timeline(record, binned)}",
         ]
@@ -149,6 +154,10 @@ def _repeating(record: Record) -> str:
         + _details("Scenario", f"<pre>{escape(scenario[: 5 * _MOST_SOURCE_SHOWN])}</pre>")
         + _details(f"Model: {model.file}", f"<pre>{escape(source)}</pre>")
     )
+
+
+def _section(heading: str, html: str) -> str:
+    return f"<h2>{heading}</h2>{html}" if html else ""
 
 
 def _banner(style: str, headline: str, detail: str) -> str:

@@ -48,10 +48,19 @@ class Strip:
         for k in self._k_ticks:
             self._parts.append(f'<path class="grid" d="M{self._x(k):.1f} {TOP}v{height}"/>')
 
-    def scale(self, values: Iterable[Matrix], *, log: bool = False, whole: bool = False) -> None:
+    def scale(
+        self,
+        values: Iterable[Matrix],
+        *,
+        log: bool = False,
+        whole: bool = False,
+        from_zero: bool = True,
+    ) -> None:
         """Fit the vertical axis to `values`. With `log`, use decades if they span many."""
         known = np.concatenate([each[np.isfinite(each)] for each in values])
         low, high = float(known.min(initial=0.0)), float(known.max(initial=0.0))
+        if not from_zero and len(known) and np.ptp(known) > 1e-4 * (high - low):
+            low, high = float(known.min()), float(known.max())
         positive = known[known > 0]
         self._log = log and len(positive) > 0 and high > 100 * float(np.quantile(positive, 0.25))
         if self._log:
@@ -77,6 +86,13 @@ class Strip:
         if points:
             shape = "band" if binned.width > 1 else "line"
             self._parts.append(f'<path class="{shape} {style}" d="M{" ".join(points)}h0"/>')
+
+    def dots(self, binned: Binned, envelope: Envelope, style: str) -> None:
+        """A mark in each bin that has a value, and nothing between them."""
+        at = np.flatnonzero(np.isfinite(envelope.low))
+        tops, bottoms = self._y(envelope.high[at]), self._y(envelope.low[at])
+        if path := self._uprights(binned, at, tops, bottoms - tops):
+            self._parts.append(f'<path class="dots {style}" d="{path}"/>')
 
     def stems(self, binned: Binned, envelope: Envelope, style: str) -> None:
         """A bar for each bin, from zero to its extremes, and at least a visible dash."""
@@ -114,12 +130,14 @@ class Strip:
     def _bars(self, binned: Binned, at: Matrix, tops: Matrix, heights: Matrix, style: str) -> None:
         width = self._x(binned.width) - LEFT
         stroke = width - 1 if width > 5 else width
-        x = self._x((at + 0.5) * binned.width)
-        path = "".join(f"M{p}v{h:.1f}" for p, h in zip(_points(x, tops), heights, strict=True))
-        if path:
+        if path := self._uprights(binned, at, tops, heights):
             self._parts.append(
                 f'<path class="bars {style}" stroke-width="{stroke:.2f}" d="{path}"/>'
             )
+
+    def _uprights(self, binned: Binned, at: Matrix, tops: Matrix, heights: Matrix) -> str:
+        x = self._x((at + 0.5) * binned.width)
+        return "".join(f"M{p}v{h:.1f}" for p, h in zip(_points(x, tops), heights, strict=True))
 
     def _x(self, k: Any) -> Any:
         return LEFT + (WIDTH - LEFT - RIGHT) * k / self._steps
