@@ -72,7 +72,7 @@ def edit(path, old, new):
     ("file", "old", "new", "words"),
     [
         ("run.json", '"format": 2', '"format": 3', "upgrade anytime-hil"),
-        ("run.json", '"model": {', '"modle": {', "is damaged"),
+        ("run.json", '"model": {', '"modle": {', "is damaged: model is missing"),
         ("run.json", "{", "", "is damaged"),
         ("steps.csv", "lambda", "level", "line 1"),
         ("steps.csv", "\n7,", "\n7,x", "line 9"),

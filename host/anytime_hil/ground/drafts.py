@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
-from .files import claim_directory, refuse_overwrite
+from .files import claim_directory, printable, refuse_overwrite
 
 
 def write_whole(path: Path, text: str) -> None:
     """Replace the file at `path`, or leave it as it was."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.write_text(printable(text), encoding="utf-8", errors="replace")
         os.replace(draft, path)
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(path)) from None

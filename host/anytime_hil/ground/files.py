@@ -3,9 +3,10 @@
 import codecs
 import csv
 import os
+import re
 import stat
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from .errors import InputError
 
@@ -48,15 +49,32 @@ def read_text(path: Path, what: str, limit: int) -> str:
     return text.lstrip("\ufeff").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def open_text(path: Path) -> TextIO:
+    """For a file of any length, in which only ASCII matters."""
+    with path.open("rb") as file:
+        encoding = _wide_encoding(file.read(200))
+    return path.open(encoding=encoding or "utf-8-sig", errors="replace")
+
+
+def printable(text: str) -> str:
+    """Python keeps the bytes of a name that is not UTF-8 in a form that cannot be written out."""
+    return re.sub("[\udc80-\udcff]", lambda byte: _decode(bytes([ord(byte[0]) & 0xFF])), text)
+
+
+def _wide_encoding(start: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding)
-    start = data[:200]
+        if start.startswith(mark):
+            return encoding
     if start[0::2].count(0) > len(start) / 4 > start[1::2].count(0):
-        return data.decode("utf-16-be")
+        return "utf-16-be"
     if start[1::2].count(0) > len(start) / 4 > start[0::2].count(0):
-        return data.decode("utf-16-le")
+        return "utf-16-le"
+    return None
+
+
+def _decode(data: bytes) -> str:
+    if encoding := _wide_encoding(data[:200]):
+        return data.decode(encoding)
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
@@ -93,5 +111,7 @@ def write_csv(path: Path, rows: list[dict[str, Any]]) -> None:
 
 def _as_text(value: Any) -> Any:
     """Keep a spreadsheet from running a user's text as a formula."""
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return "'" + value if is_formula else value
+    if not isinstance(value, str | os.PathLike | dict | list):
+        return value
+    text = printable(str(value))
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

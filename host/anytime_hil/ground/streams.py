@@ -6,6 +6,8 @@ import sys
 from collections.abc import Callable, Container
 from typing import Any, TextIO, cast
 
+from .files import printable
+
 # A pipe with no reader (EINVAL on Windows), a socket with none, and a closed descriptor.
 _NOBODY_READS = (errno.EPIPE, errno.EINVAL, errno.ECONNRESET, errno.EBADF)
 
@@ -46,7 +48,7 @@ class _Forgiving:
         return getattr(self._stream, name)
 
     def write(self, text: str) -> int:
-        self._try(self._stream.write, text)
+        self._try(self._stream.write, printable(text))
         return len(text)
 
     def flush(self) -> None:

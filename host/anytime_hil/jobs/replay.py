@@ -3,6 +3,7 @@
 The controller gets the recorded samples and is granted the recorded N, so a timed or real-time
 run repeats exactly. The plant is run again from the seed. At each step both restart from their
 recorded state, so rounding cannot build up and the first step that differs is the one at fault.
+If a spreadsheet has rounded the record, the replay's own values stand in for the digits it lost.
 """
 
 import math
@@ -32,6 +33,7 @@ from ..record import Record, load_record
 from ..record.changes import with_changes
 from ..record.format import SCRIPT_FILE
 from ..record.reader import columns_of, description_of, read_chunks, read_steps, scenario_of
+from ..record.rounded import Restorer
 from ..record.script_file import read_script
 from ..scenario import Scenario
 from ..scenario.parts import Independent, Trace
@@ -45,6 +47,7 @@ class Replay:
     worst_deviation: float  # in u
     first_difference: Difference | None  # k, what, recorded, replayed
     target: dict[str, Any]
+    rounded: int | None = None  # the most digits in steps.csv, if it was saved again with fewer
 
     @property
     def identical(self) -> bool:
@@ -65,19 +68,22 @@ def replay(
     files = *scenario.plant.model.files, *scenario.plant.actual.files
     with connect(chosen) as opened, watchdog(*files):
         remote = RemoteController(opened, scenario, slowdown=chosen.slowdown)
-        plant, controller = _Plant(record, scenario), _Controller(record, scenario, remote)
+        restorer = Restorer(record, remote.arithmetic.precision)
+        plant = _Plant(record, scenario, restorer)
+        controller = _Controller(record, scenario, remote, restorer)
         same, difference = 0, None
         for step, changes in with_changes(record):
             for change in changes:
                 plant.meet(change)
                 if change.get("restart"):
                     controller.start()
-            if difference := plant.differs(step) or controller.differs(step, plant.offer):
+            if difference := plant.differs(step) or controller.differs(plant.step, plant.offer):
                 break
+            plant.advance(controller.u)
             same += 1
             if progress:
                 progress(same, record.steps)
-    return Replay(same, controller.worst, difference, remote.target)
+    return Replay(same, controller.worst, difference, remote.target, restorer.digits)
 
 
 def _scenario_of(record: Record) -> Scenario:
@@ -95,10 +101,11 @@ def _scenario_of(record: Record) -> Scenario:
 
 class _Plant:
     offer: Offer  # the latest, as the recorded controller got it
-    _step: Step
+    step: Step  # the latest, with its digits restored
 
-    def __init__(self, record: Record, scenario: Scenario) -> None:
-        self._scenario, self._settings = scenario, record.settings
+    def __init__(self, record: Record, scenario: Scenario, restorer: Restorer) -> None:
+        self._scenario, self._settings, self._restore = scenario, record.settings, restorer
+        self._realtime = description_of(record)["realtime"]
         if description_of(record)["scripted"] and record.steps:
             path, x0 = record.directory / SCRIPT_FILE, next(read_steps(record)).x
             script = read_script(path, x0, scenario.law.outputs, record.steps)
@@ -117,22 +124,25 @@ class _Plant:
         """What came from a log or a clock, which is not in the folder."""
         scenario, settings = self._scenario, self._settings
         if isinstance(scenario.channel, Trace):
-            draws.deliveries = iter(lambda: int(self._step.sent == DELIVERED), None)
+            draws.deliveries = iter(lambda: int(self.step.sent == DELIVERED), None)
         if isinstance(settings["channel"].get("delay"), dict):
-            draws.delays = iter(lambda: self._step.delay, None)
+            draws.delays = iter(lambda: self.step.delay, None)
         if (
             isinstance(scenario.processor, Trace)
             or scenario.settings["processor"] != settings["processor"]
         ):
-            draws.grants = lambda _: self._step.n
+            draws.grants = lambda _: self.step.n
 
     def differs(self, step: Step) -> Difference | None:
-        world, self._step = self._world, step
-        if not _close(step.x, world.x):
+        world, self.step = self._world, step
+        x = self._restore("x", step.x, world.x)
+        if not _close(x, world.x):
             return _difference(step, "x", list(step.x), list(world.x))
-        world.x = step.x
+        world.x = x = self._restore.tethered(x, step.x)
         offer = world.offer()
         now = Step(*world.sensed, step.n, step.level, step.u, step.z)
+        y = self._restore("y", step.y, now.y) if step.y is not step.x else x
+        self.step = step = step._replace(x=x, y=y, r=self._restore("r", step.r, now.r))
         if not _close(step.y, now.y):
             return _difference(step, "y", list(step.y), list(now.y))
         for what in ("r", "beta", "sent", "delay", "age"):
@@ -142,14 +152,25 @@ class _Plant:
         if step.n != granted:
             return _difference(step, "N", step.n, granted)
         self.offer = offer._replace(beta=step.beta if step.heard else LOST, granted=granted)
-        world.advance(step.u, step.actuator_delay)
         return None
+
+    def advance(self, u: Vector) -> None:
+        step = self.step
+        delay: Vector = (step.actuator_delay,)
+        if (actuator := self._world.actuator) and not step.late:
+            own = actuator.delay(step.latency_us if self._realtime else step.first_us)
+            delay = self._restore("actuator_delay", delay, (own,))
+        self._world.advance(u, delay[0])
 
 
 class _Controller:
-    def __init__(self, record: Record, scenario: Scenario, remote: RemoteController) -> None:
+    def __init__(
+        self, record: Record, scenario: Scenario, remote: RemoteController, restorer: Restorer
+    ) -> None:
         self.worst = 0.0
-        self._remote, self._scenario = remote, scenario
+        self.u: Vector = (0.0,) * scenario.plant.model.inputs  # the latest that the plant got
+        self._remote, self._scenario, self._restore = remote, scenario, restorer
+        self._holds = record.settings.get("actuator", {}).get("fallback") == "hold"
         recorded_on = description_of(record)["target"] or {"precision": "double"}
         self._recorded_with = Arithmetic(scenario, recorded_on["precision"], False)
         self.start()
@@ -164,6 +185,9 @@ class _Controller:
     def differs(self, step: Step, offer: Offer) -> Difference | None:
         self._measured.append(step.y)
         answer, _ = self._remote.step(offer._replace(y=self._measured[-1 - step.age]))
+        fallback = self.u if self._holds else (0.0,) * len(self.u)
+        self.u = self._restore("u", step.u, fallback if step.late else answer.u)
+        step = step._replace(u=self.u, z=self._restore("z", step.z, answer.z))
         again = step._replace(n=answer.n, level=answer.level, u=answer.u, z=answer.z, late=0)
         explained = all([self._then.add(step), self._now.add(again)])
         if step.n != again.n:

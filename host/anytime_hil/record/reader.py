@@ -23,13 +23,11 @@ from ..scenario.models import Models
 from ..scenario.schema import Table, check_table, with_defaults
 from .format import FORMAT, RUN_FILE, STEPS_FILE, column_names, field_of, is_whole, migrated
 from .rows import parse, steps_in
+from .shape import check_types
+from .steps_file import read_lines
 
 _MAX_RUN_FILE_BYTES = 64 << 20
 _CHUNK_ROWS = 5000
-_DESCRIPTION_KEYS = {"name", "status", "summary", "realtime", "started", "version", "error"}
-_DESCRIPTION_KEYS |= {"target", "actual", "sampled", "scripted"}
-_SUMMARY_KEYS = {"steps", "diverged", "cost", "peak", "utilization", "samples", "inputs", "p"}
-_TARGET_KEYS = {"target", "timing", "late", "late_by"}
 
 
 class Record:
@@ -130,27 +128,16 @@ def load_record(directory: Record | str | os.PathLike[str]) -> Record:
                 "upgrade anytime-hil"
             )
         description = migrated(description)
+        check_types(description)
         description["scenario"] = with_defaults(check_table(description["scenario"]))
         record = Record(folder, description)
-        _check_shape(record)
+        scenario_of(record)
+        columns_of(record)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(f"{path} is damaged: {type(error).__name__}: {error}") from None
     return record
-
-
-def _check_shape(record: Record) -> None:
-    description = description_of(record)
-    missing = _DESCRIPTION_KEYS - set(description)
-    if summary := description.get("summary"):
-        missing |= _SUMMARY_KEYS - set(summary)
-        missing |= _TARGET_KEYS - set(summary) if description.get("target") else set()
-    if missing:
-        raise KeyError(min(missing))
-    Models.from_json(description)
-    columns_of(record)
-    logs_of(record)
 
 
 # What follows is for the rest of the package, and stays out of Record's public surface.
@@ -191,20 +178,10 @@ def read_chunks(record: Record) -> Iterator[Matrix]:
     """steps.csv a block of rows at a time, with the columns of `columns_of`."""
     path = record.directory / STEPS_FILE
     names = columns_of(record)
-    try:
-        with path.open(encoding="utf-8-sig", errors="replace") as file:
-            header = file.readline().strip().split(",")
-            if header[: len(names)] != names:
-                raise InputError(f"{path}, line 1: expected the columns {','.join(names)}")
-            row = 0
-            while lines := list(islice(file, _CHUNK_ROWS)):
-                if not lines[-1].endswith("\n") and record.status == "unfinished":
-                    lines.pop()  # the host died in the middle of this line
-                if lines := [line for line in lines if not line.isspace()]:
-                    yield parse(lines, row, names, path)
-                    row += len(lines)
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    row, lines = 0, read_lines(path, names, record._description)
+    while chunk := list(islice(lines, _CHUNK_ROWS)):
+        yield parse(chunk, row, names, path)
+        row += len(chunk)
     summary = record._description["summary"]
     if summary and summary["steps"] != row:
         raise InputError(f"{path} has {row:,} steps, but {RUN_FILE} says {summary['steps']:,}")

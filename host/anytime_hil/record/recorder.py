@@ -31,6 +31,7 @@ from .format import (
 from .reader import Record
 from .rows import row_template
 from .script_file import write_script
+from .steps_file import fingerprint
 from .summary import Tally
 
 RECORD_FILES = [RUN_FILE, STEPS_FILE, REPORT_FILE]
@@ -74,7 +75,7 @@ class Recorder:
         names = column_names(self._description)
         self._row = row_template(names).format
         self._tally = Tally(scenario)
-        self._next_flush = 0.0
+        self._next_flush, self._last_line = 0.0, ""
         self.changes = 0
         others = [SCRIPT_FILE] * bool(script) + [CHANGES_FILE] * steerable
         claim_directory(directory, RECORD_FILES + others)
@@ -104,7 +105,8 @@ class Recorder:
         return self._tally.steps
 
     def add(self, step: Step) -> None:
-        self._file.write(self._row(*step))
+        self._last_line = self._row(*step)
+        self._file.write(self._last_line)
         self._tally.add(step)
         if (now := time.monotonic()) > self._next_flush:
             self._next_flush = now + _FLUSH_EVERY_S
@@ -133,6 +135,7 @@ class Recorder:
         self._file.close()
         self._description |= {"status": status, "error": error, "steered": self.changes > 0}
         self._description["summary"] = self.summary(extras)
+        self._description["steps_file"] = fingerprint(Path(self._file.name), self._last_line)
         self._save_description()
         return self.record
 

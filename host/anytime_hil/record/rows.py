@@ -12,6 +12,7 @@ from ..ground.limits import MAX_DELAY
 from ..loop.step import Step
 from ..model.model import Matrix
 from .format import VECTORS, field_of, is_whole
+from .steps_file import Line
 
 _MOST = {"beta": 2, "N": 65535, "lambda": 65535, "sent": 2, "late": 2, "heard": 1}
 _MOST |= {"delay": MAX_DELAY, "age": MAX_DELAY}
@@ -27,13 +28,12 @@ def row_template(names: list[str]) -> str:
     return ",".join(cells) + "\n"
 
 
-def parse(lines: list[str], first_row: int, names: list[str], path: Path) -> Matrix:
-    width = len(names)
+def parse(lines: list[Line], first_row: int, names: list[str], path: Path) -> Matrix:
     try:
-        chunk = np.loadtxt(lines, delimiter=",", ndmin=2, usecols=range(width), comments=None)
+        chunk = _numbers([text for _, text in lines])
     except ValueError:
-        bad = next((i for i, line in enumerate(lines) if not _is_row(line, width)), 0)
-        raise InputError(f"{path}, line {first_row + bad + 2}: expected {width} numbers") from None
+        bad = next((number for number, text in lines if not _is_row(text)), lines[0][0])
+        raise InputError(f"{path}, line {bad}: expected {len(names)} numbers") from None
     k = np.arange(first_row, first_row + len(chunk))
     for name, values in zip(names, chunk.T, strict=True):
         if is_whole(name):
@@ -43,14 +43,18 @@ def parse(lines: list[str], first_row: int, names: list[str], path: Path) -> Mat
             )
             fine &= values == k if name == "k" else values <= k if name == "age" else True
             if not fine.all():
-                line = first_row + int(fine.argmin()) + 2
+                line = lines[int(fine.argmin())][0]
                 raise InputError(f"{path}, line {line}: {name} is out of order or range")
     return chunk
 
 
-def _is_row(line: str, width: int) -> bool:
+def _numbers(lines: list[str]) -> Matrix:
+    return np.loadtxt(lines, delimiter=",", ndmin=2, comments=None)
+
+
+def _is_row(line: str) -> bool:
     try:
-        return len([float(cell) for cell in line.split(",")]) >= width
+        return bool(_numbers([line]).size)
     except ValueError:
         return False
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..ground.drafts import write_whole
 from ..ground.errors import InputError
+from ..ground.files import open_text
 from ..loop.script import Script
 from ..model.linear import numbered
 from ..model.model import Vector
@@ -23,7 +24,9 @@ def write_script(script: Script, path: Path) -> None:
 
 def read_script(path: Path, x0: Vector, outputs: int, steps: int) -> Script:
     try:
-        table = np.loadtxt(path, delimiter=",", skiprows=1, ndmin=2)
+        with open_text(path) as file:  # a line with no break may be cut short
+            lines = [line for line in file if line.endswith("\n")]
+        table = np.loadtxt(lines, delimiter=",", skiprows=1, ndmin=2)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path}: {error}") from None
     if len(table) < steps or table.shape[1] != 3 + len(x0) + outputs or np.isnan(table).any():

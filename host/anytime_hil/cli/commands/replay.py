@@ -28,6 +28,9 @@ def execute(args: Namespace) -> Result:
             f"The first difference is in {found['what']} at step {found['k']}", "bold red"
         )
         lines = [(side, str(found[side])) for side in ("recorded", "replayed")]
+    if result.rounded:
+        said = f"steps.csv was rounded to {result.rounded} digits or fewer, as by a spreadsheet"
+        lines.append(("rounded", f"{said}, so only those are compared"))
     blocks = (headline, Rows([*lines, ("target", describe_target(result.target))]))
     return Result(
         {"identical": result.identical, **asdict(result)}, blocks, int(not result.identical)

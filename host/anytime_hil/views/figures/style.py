@@ -8,6 +8,9 @@ from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from ...ground.files import printable
 
 # Okabe and Ito's colours, which stay apart under colour blindness.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
@@ -31,4 +34,6 @@ def figure(path: Path, width: float = 6.4, height: float = 4.2) -> Iterator[Figu
         warnings.filterwarnings("ignore", "Glyph")  # a label in a script that the font lacks
         drawing = Figure(figsize=(width, height), layout="constrained")
         yield drawing
+        for text in drawing.findobj(Text):
+            text.set_text(printable(text.get_text()))
         drawing.savefig(path, dpi=130, metadata={"Software": None})

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullFormatter, StrMethodFormatter
 
+from ...ground.files import printable
 from ...montecarlo.grid import THRESHOLD, Sweep
 from .style import COLOURS, figure
 
@@ -30,7 +31,8 @@ def draw_sweep(result: Sweep, name: str, path: Path) -> None:
             axes = drawing.add_subplot(1, len(panels), index + 1, title=title, xlabel=along or "")
             for count, (label, line) in enumerate(lines.items()):
                 x = [
-                    row[along or ""] if numeric else str(row.get(along or "", name)) for row in line
+                    row[along or ""] if numeric else printable(str(row.get(along or "", name)))
+                    for row in line
                 ]
                 _draw_line(axes, x, line, field, count, label, joined=numeric)
             _finish(axes, field, result)
