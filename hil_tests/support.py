@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import time
@@ -68,6 +69,12 @@ def write_model(folder, source, **plant):
     """A scenario, as a dictionary, for a model file with this source."""
     (folder / "model.py").write_text(source)
     return {"plant": {"model": str(folder / "model.py"), "x0": [1.0], **plant}}
+
+
+def blocks(page, language):
+    return re.findall(
+        rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE
+    )
 
 
 def trajectory(record):

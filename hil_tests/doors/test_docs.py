@@ -13,15 +13,9 @@ from anytime_hil.boards.profiles import profiles
 from anytime_hil.cli import _COMMANDS
 from anytime_hil.scenario import example_names
 from anytime_hil.scenario.schema import KEYS, _all_keys
-from support import ROOT
+from support import ROOT, blocks
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(
-        rf"^```{language}\n(.*?)^```", (ROOT / page).read_text(), re.DOTALL | re.MULTILINE
-    )
 
 
 def test_the_tutorial_goes_from_an_empty_folder_to_a_green_test(tmp_path):
