@@ -12,6 +12,7 @@ DECORATOR = "@micropython.native" if has_emitter() else ""
 MODEL = f"""import micropython
 from micropython import const
 import laws
+micropython.opt_level(0)
 _STEPS = const(2)
 {DECORATOR}
 def f(x, u): return [x[0] / _STEPS + u[0] + 1]
@@ -79,6 +80,21 @@ def test_ulab_and_numpy_get_advice(tmp_path, line):
         ModelError, match=r"line 1: .*write the model with floats, lists and `math`"
     ):
         run(write_model(tmp_path, source))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("from machine import Pin", "leave the hardware to your firmware"),
+        ("import utime; start = utime.ticks_ms()", "write the period as a constant"),
+        ("from time import ticks_us", "write the period as a constant"),
+        ("def at(table, i): return ptr32(table)[i]", "index the array itself"),
+    ],
+)
+def test_so_does_what_only_a_board_has(tmp_path, line, words):
+    source = f"{line}\ndef f(x, u): return x\ndef kappa(x): return [-at(x, 0)]\n"
+    with pytest.raises(ModelError, match=rf"line 1: .*{words}"):
+        load_scenario(write_model(tmp_path, source))
 
 
 def test_an_esp32_compiles_a_helper_once(tmp_path):

@@ -64,6 +64,10 @@ def test_python_graph_and_arrays_agree_on_generated_models(seed):
         ("global calls\ncalls += 1\nprint(calls)\nreturn [x[0]]", "\ncalls = 0"),
         ("if 'k' not in c: c['k'] = 3.0\nreturn [c['k'] * x[0]]", "\nc = {}"),
         ("return [P.of(x[0])]", "\nclass C:\n  k = 2\n  def of(s, v): return s.k * v\nP = C()"),
+        (
+            "return [G(x[0], 2.0).p * g.d]",
+            "\nfrom collections import namedtuple\nG = namedtuple('G', 'p d')\ng = G(1, 3)",
+        ),
         ("v: float = float(x[0])\nassert v < 1e9\nreturn [math.hypot(v, x[1])]", ""),
         ("v = x[0]\nfor i in range(40):\n    if v > i: v -= 0.5\nreturn [v]", ""),
     ],

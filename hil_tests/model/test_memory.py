@@ -2,7 +2,7 @@
 
 import pytest
 
-from anytime_hil import ModelError, load_scenario, simulate, sweep
+from anytime_hil import ModelError, certify, load_scenario, simulate, sweep
 from support import write_model
 
 F = "def f(x, u): return [0.9 * x[0] + 0.1 * u[0]]\n"
@@ -36,6 +36,21 @@ def test_a_pi_law_is_refused_with_the_way_to_write_it(anytime, tmp_path):
 def test_every_kind_of_memory_is_refused(tmp_path, law):
     with pytest.raises(ModelError, match="depend on its arguments alone"):
         load_scenario(write_model(tmp_path, F + law))
+
+
+@pytest.mark.parametrize("function", ["measure(a)", "observe(z, a)", "predict(a, u)", "rest(a)"])
+def test_an_observer_has_none_either(tmp_path, function):
+    source = F + "def kappa(z): return z\nm = [0.0]\n"
+    source += f"def {function}:\n m[0] += a[0]\n return [m[0]]\n"
+    with pytest.raises(ModelError, match=rf"line 4: {function.split('(')[0]}\(.*look at `m`"):
+        load_scenario(write_model(tmp_path, source, x0=[1.0]) | {"observer": {}})
+
+
+def test_nor_has_a_lyapunov_function(tmp_path):
+    source = F + "def kappa(x): return [-x[0]]\nm = [1.0]\n"
+    source += "def V(x):\n m[0] *= 0.999\n return m[0] * abs(x[0])\n"
+    with pytest.raises(ModelError, match=r"line 4: V\(.*depend on its arguments alone"):
+        certify(write_model(tmp_path, source))
 
 
 @pytest.mark.parametrize("act", [simulate, sweep])

@@ -1,5 +1,6 @@
 """Reads an exception that a model raised: on which line, and what to do about it."""
 
+import re
 import traceback
 from collections.abc import Sequence
 
@@ -10,6 +11,19 @@ _ARRAY_ADVICE = (
     "write the model with floats, lists and `math`, which run on the host and on every board. "
     'Paste in gains that {} designed as numbers, and for speed set controller.code = "native"'
 )
+_BOARD_ONLY = {  # what MicroPython has and the host lacks, as an exception names it
+    r"module named '(machine|pyb|rp2|esp|esp32|network|bluetooth|uasyncio)'": (
+        "a model runs on the host too, so leave the hardware to your firmware (docs/firmware.md)"
+    ),
+    r"(attribute|import name) '(ticks_\w+|sleep_[mu]s)'": (
+        "a model is called for periods that are yet to come, so it cannot use a clock: write the "
+        "period as a constant"
+    ),
+    r"name '(ptr(8|16|32)?|uint)' is not defined": (
+        "viper's own types have no meaning on the host: index the array itself, and for speed set "
+        'controller.code = "native"'
+    ),
+}
 
 
 def import_advice(message: str) -> str:
@@ -28,7 +42,9 @@ def model_fault(error: BaseException, *files: str) -> ModelError:
         place = f"{error.filename}, line {error.lineno}"
         return ModelError(f"{place}: {type(error).__name__}: {error.msg}")
     cause = error if isinstance(error, Stuck) else f"{type(error).__name__}: {error}"
-    if isinstance(error, ModuleNotFoundError):
+    if advice := [text for sign, text in _BOARD_ONLY.items() if re.search(sign, str(error))]:
+        cause = f"{cause}; {advice[0]}"
+    elif isinstance(error, ModuleNotFoundError):
         cause = f"{cause}; {import_advice(str(error))}"
     return ModelError(f"{last_place(error, files) or files[0]}: {cause}")
 

@@ -120,7 +120,7 @@ class _Trials:
         start = self._start
         suspects = [start.name_of(holder, slot) for holder, slot, *_ in start.changed_slots()]
         suspects += [start.names[id(value)] for value in start.opaque]
-        place = self._model.place_of(name)
+        place, name = self._model.place_of(name), self._model.own_name(name)
         return remembers(place, name, arguments, first, now, list(dict.fromkeys(suspects)))
 
 

@@ -81,15 +81,20 @@ class Model:
             return names
         twin = run_source(self.source, self.file, self.modules)
         return names | {
-            name: watched(name, names[name], twin[name], self.files, self.place_of(name))
-            for name in self.signatures
+            n: watched(self.own_name(n), names[n], twin[n], self.files, self.place_of(n))
+            for n in self.signatures
         }
+
+    def own_name(self, function: str) -> str:
+        """What its author calls it: the f of a law may be their `predict`."""
+        wraps = re.search(r"^def f\(w, u\): .*\bpredict\(", self.source, re.MULTILINE)
+        return "predict" if function == "f" and wraps else function
 
     def place_of(self, *functions: str) -> str:
         """The file, and the line that defines each of `functions`."""
         lines = [
             self.source.count("\n", 0, found.start()) + 1
-            for name in functions
+            for name in map(self.own_name, functions)
             if (
                 found := re.search(
                     rf"^(def (own_)?{name}\b|(own_)?{name} *=)", self.source, re.MULTILINE

@@ -8,7 +8,7 @@ from typing import Any
 
 from .state import Inert
 
-_ALIASES = {f"u{name}": name for name in ("math", "array", "collections", "struct")}
+_ALIASES = {f"u{name}": name for name in ("array", "collections", "struct", "time")}
 
 
 class _Unchanged(Inert):
@@ -16,15 +16,17 @@ class _Unchanged(Inert):
         return value
 
 
+class _Ignored(Inert):
+    def __call__(self, *_args: object, **_options: object) -> None:
+        pass
+
+
 class _MicroPython(Inert):
-    """`const` and the emitters' decorators change speed on a board, and not meaning."""
+    """These change speed or memory on a board, and not meaning."""
 
     __name__ = "micropython"
     const = native = viper = bytecode = _Unchanged()
-
-
-def _ignore(*_args: object, **_options: object) -> None:
-    pass
+    alloc_emergency_exception_buf = opt_level = mem_info = _Ignored()
 
 
 def files_of(file: str, modules: Iterable[str]) -> tuple[str, ...]:
@@ -46,7 +48,7 @@ class Loader:
         # MicroPython's compiler knows these two without an import.
         known = {"micropython": self._loaded["micropython"], "const": _MicroPython.const}
         # The target shows what a model prints. The host runs it many times over, so stays quiet.
-        own = {"__import__": self._import, "print": _ignore}
+        own = {"__import__": self._import, "print": _Ignored()}
         self._built_in = vars(builtins) | known | own | dict(built_in or {})
 
     def run(self, source: str, file: str, names: dict[str, Any] | None = None) -> dict[str, Any]:

@@ -17,7 +17,7 @@ _SEQUENCES = (list, deque, array, bytearray)
 _PLAIN = (Number, str, bytes, range, slice, type(None), Enum, BaseException)
 _PURE_MODULES = {"builtins", "math", "itertools", "functools", "operator", "collections", "array"}
 _PURE_MODULES |= {"_functools", "_operator", "typing", "collections.abc", "dataclasses", "enum"}
-_PURE_MODULES |= {"micropython", "__future__", "copy", "bisect", "_bisect", "abc"}
+_PURE_MODULES |= {"micropython", "__future__", "copy", "bisect", "_bisect", "abc", "_collections"}
 
 
 class Inert:
@@ -131,7 +131,8 @@ def is_pure(value: Any) -> bool:
         return value.__name__ in _PURE_MODULES
     if isinstance(value, Iterator | memoryview):
         return False
-    return (getattr(value, "__module__", None) or type(value).__module__) in _PURE_MODULES
+    module = getattr(value, "__module__", None) or type(value).__module__
+    return module in _PURE_MODULES or module.startswith("namedtuple_")  # the methods made for one
 
 
 def same(a: Any, b: Any) -> bool:

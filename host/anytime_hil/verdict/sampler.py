@@ -10,6 +10,8 @@ import numpy as np
 
 from ..ground.errors import ModelError
 from ..model.model import FAILURES, Matrix, Model, Vector, blew_up
+from ..model.probe import any_state
+from ..model.twin import alike, remembers
 from ..model.watchdog import watchdog
 
 _POINTS = 3000
@@ -46,8 +48,10 @@ class Sampled:
 
 def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
     sampler = _Sampler(model, threshold, x0)
-    with watchdog(model.file):
-        return Sampled(
+    with watchdog(*model.files):
+        x = any_state(model.states)
+        first = sampler.V(x)
+        sampled = Sampled(
             threshold,
             sampler.has_V,
             sampler.open_loop(),
@@ -56,6 +60,9 @@ def sample_model(model: Model, threshold: float, x0: Vector | None) -> Sampled:
             sampler.V(x0) if x0 else sampler.mean_over_normal(),
             sampler.law_is_zero_in_ball(),
         )
+        if not alike([first], [later := sampler.V(x)]):
+            raise remembers(model.place_of("V"), "V", [x], [first], [later])
+    return sampled
 
 
 class _Sampler:
