@@ -146,6 +146,14 @@ def test_a_hundred_random_cases(port, tmp_path, first_seed):
         assert seed % 5 or replay(record, port=port).identical, seed
 
 
+def test_random_cases_in_native_code(port, tmp_path):
+    for seed in range(200, 215):
+        scenario, expected = random_case(seed, tmp_path)
+        record = run(load_scenario(scenario, {"controller.code": "native"}), port=port)
+        assert record.summary["target"]["code"] != "python", seed
+        np.testing.assert_allclose(trajectory(record), expected, atol=1e-8, err_msg=f"seed {seed}")
+
+
 def test_a_script_is_played_recorded_and_replayed(port, tmp_path):
     plant = {"A": 2, "B": 1, "K": 2, "noise": 1}
     scenario = load_scenario({"plant": plant, "channel": {"q": 0.99, "delay": [0.9, 0.1]}})

@@ -95,6 +95,15 @@ def test_a_native_run_is_the_same_loop(target, tmp_path, caplog, algorithm):
     assert ("runs as flat bytecode" in caplog.text) == (code == "bytecode")
 
 
+@pytest.mark.parametrize("realtime", [False, True])
+def test_a_native_observer_comes_through_a_damaged_link(target, realtime):
+    changes = {"link.faults": 0.05, "period": 0.02, "steps": 80}
+    scenario = load_scenario("balancing-robot", NATIVE | changes)
+    summary = run(scenario, port=target[0], realtime=realtime).summary
+    assert (summary["target"]["code"], summary["reference"]["agrees"]) == (target[1], True)
+    assert sum(summary["link"]["faults_injected"].values()) > 0
+
+
 @pytest.mark.parametrize(
     ("law", "words"),
     [
