@@ -6,7 +6,7 @@ from pathlib import Path
 from ..ground.errors import AnytimeError, InputError
 from ..record import Record, load_record
 from ..record.format import REPORT_FILE
-from ..record.reader import model_of
+from ..record.reader import description_of, model_of
 from ..verdict import Certificate
 from ..verdict.assessment import Assessment, Request
 from ..verdict.recorded import of_record
@@ -51,6 +51,8 @@ def write_report(records: list[Record], path: Path) -> None:
 
 
 def _verdict(record: Record) -> Certificate | str:
+    if description_of(record).get("steered"):
+        return "This run was steered, so its conditions were not steady. Certify the scenario."
     states, buffer = model_of(record).states, record.settings["controller"]["buffer"]
     if states > _MOST_STATES_JUDGED or buffer > _LARGEST_BUFFER_JUDGED:
         return "Use `anytime certify` on a loop this large."

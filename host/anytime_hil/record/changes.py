@@ -34,6 +34,16 @@ def read_changes(record: Record) -> Iterator[tuple[int, Change]]:
             raise InputError(f"{path}, line {number}: expected a change like {example}") from None
 
 
+def steady_steps(record: Record) -> int:
+    """How many steps came before the first change. None are known to, if the changes are lost."""
+    if not description_of(record).get("steered"):
+        return record.steps
+    try:
+        return min(next(read_changes(record), [0])[0], record.steps)
+    except InputError:
+        return 0
+
+
 def with_changes(record: Record) -> Iterator[tuple[Step, list[Change]]]:
     """Each step, and the changes that came just before it."""
     changes = read_changes(record)

@@ -14,6 +14,7 @@ from ..model.model import Matrix
 from ..montecarlo.trend import WINDOWS, growing
 from ..montecarlo.trial import LATE_HEARD, LATE_UNHEARD, ON_TIME
 from ..record import Record
+from ..record.changes import steady_steps
 from ..record.reader import columns_of, description_of, read_chunks, scenario_of
 from ..scenario.chance import build_channel, build_delay, build_processor
 from ..scenario.overrides import apply_overrides, key_path
@@ -36,7 +37,8 @@ def of_record(record: Record, overrides: Mapping[str, Any], *, measure: bool = T
     """With `measure` off, the channel and processor are as stated, wherever they can be."""
     scenario, changed = _scenario(record, overrides)
     recorded, names = scenario_of(record), columns_of(record)
-    measure = (measure or "late" in names) and not description_of(record).get("scripted")
+    by_chance = not any(map(description_of(record).get, ("scripted", "steered")))
+    measure = (measure or "late" in names) and by_chance
     columns = _read(record, [name for name in _COUNTS if name in names])
     problem = replace(stated.bare(scenario), may_run_model=False, timing=_timing(columns, scenario))
 
@@ -90,9 +92,8 @@ def _scenario(record: Record, overrides: Mapping[str, Any]) -> tuple[Scenario, s
 def _read(record: Record, wanted: list[str]) -> Columns:
     places = [columns_of(record).index(name) for name in wanted]
     chunks = [chunk[:, places].astype(np.int32) for chunk in read_chunks(record)]
-    return dict(
-        zip(wanted, np.vstack([np.empty((0, len(places)), np.int32), *chunks]).T, strict=True)
-    )
+    table = np.vstack([np.empty((0, len(places)), np.int32), *chunks])
+    return dict(zip(wanted, table[: steady_steps(record)].T, strict=True))
 
 
 def _with_delay(problem: Problem, columns: Columns) -> Problem:
@@ -179,10 +180,13 @@ def _timing(columns: Columns, scenario: Scenario) -> Timing:
 
 def _own_failure(record: Record, scenario: Scenario) -> list[str]:
     replay = f"`anytime replay {record.directory}` shows it"
+    if description_of(record).get("steered"):
+        return [
+            f"this run was steered from step {steady_steps(record):,} on, so its conditions were "
+            "not steady, and the figures leave those steps out; certify the scenario"
+        ]
     if record.diverged:
         return [f"this very run diverged, after {record.steps:,} steps; {replay}"]
-    if description_of(record).get("steered"):
-        return ["this run's conditions were changed as it went, so they are not steady ones"]
     window = record.steps // WINDOWS
     if scenario.plant.actual.linear or scenario.plant.actual.graphs or window < 10:
         return []  # a trial will tell
