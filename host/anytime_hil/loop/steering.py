@@ -13,6 +13,7 @@ A change is a table with any of these keys. None gives a condition back to the s
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import islice, repeat
 from operator import add
 from typing import Any
 
@@ -20,7 +21,7 @@ from ..ground.errors import InputError
 from ..scenario.parts import Independent, Load, Markov, Process, Scenario, Tasks, Trace
 from ..scenario.values import flag, listed, number, refuse, suggestion
 from . import luck
-from .draws import Grants, grants, seeded
+from .draws import Grants, seeded
 from .world import World
 
 Change = dict[str, Any]
@@ -66,8 +67,9 @@ def stated_conditions(scenario: Scenario) -> dict[str, float]:
             sum(float(task.cost.seconds.mean()) / task.period for task in processor.tasks), 1
         )
     else:
-        granted = grants(scenario)
-        load = sum(not granted(0) for _ in range(_SAMPLED_PERIODS)) / _SAMPLED_PERIODS
+        draws = seeded(scenario)
+        ages = islice(draws.delays or repeat(0), _SAMPLED_PERIODS)
+        load = sum(not draws.grants(age) for age in ages) / _SAMPLED_PERIODS
     q = 1 - _share_of_zeros(scenario.channel)
     return {"q": q, "load": load, "threshold": scenario.sensor.threshold}
 

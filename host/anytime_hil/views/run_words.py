@@ -134,7 +134,7 @@ def target_lines(summary: dict[str, Any]) -> list[Line]:
         lines.append(("late", f"{summary['late']:,} steps: {blame}"))
     elif "watch" in summary:
         behind = summary["watch"]["behind"]
-        lines.append(("pace", f"{behind:,} steps ended behind the clock, and the plant waited"))
+        lines.append(("pace", f"the plant waited at {behind:,} of {summary['steps']:,} steps"))
     if link := summary.get("link"):
         lines += _link_lines(link)
     return lines

@@ -28,6 +28,10 @@ def banner(score: Score, cut: bool) -> tuple[str, str, str]:
     return "good", "Running", ""
 
 
+def hint(baseline: Score) -> str:
+    return "The baseline has left the charts. Restart to run both again." * baseline.fallen
+
+
 def stopped(steps: int) -> tuple[str, str, str]:
     return "unsure", f"Stopped after {steps:,} steps", "The terminal has the summary."
 

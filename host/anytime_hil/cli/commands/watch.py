@@ -25,12 +25,11 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Result:
     from ...jobs.watch import watch
 
-    def announce(address: str) -> None:
+    def announce(address: str) -> bool:
         line = json.dumps({"address": address}) if args.json else address
         print(line, file=args.stdout, flush=True)
         print("Ctrl-C stops.", file=sys.stderr)
-        if not args.no_browser:
-            _open_browser(address)
+        return not args.no_browser and _open_browser(address)
 
     scenario, target = options.scenario(args), options.target(args)
     record = watch(
@@ -41,9 +40,12 @@ def execute(args: Namespace) -> Result:
     return Result(None, summarise(record, args.out).blocks, status)
 
 
-def _open_browser(address: str) -> None:
+def _open_browser(address: str) -> bool:
     """Not without a screen, where a text browser would take over the terminal."""
     import webbrowser
 
-    if sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys():
-        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    ways = {"DISPLAY", "WAYLAND_DISPLAY", "BROWSER"} & os.environ.keys()
+    if sys.platform == "linux" and not ways:
+        return False
+    threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
+    return True

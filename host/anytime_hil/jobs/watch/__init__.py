@@ -30,13 +30,16 @@ _TURN_S = 0.0002  # the longest that the page's threads keep the loop waiting; P
 def watch(
     scenario: Scenario,
     target: Target,
-    announce: Callable[[str], None],
+    announce: Callable[[str], bool],
     *,
     realtime: bool = False,
     speed: float = 1.0,
     out: Folder | None = None,
 ) -> Record:
-    """Run until Ctrl-C or the page stops it. `announce` is given the page's address."""
+    """Run until Ctrl-C or the page stops it.
+
+    `announce` is given the page's address, and says whether a browser is on its way there.
+    """
     speed = number(1e-3, 1e6)("--speed", speed)
     if realtime and speed != 1:
         raise InputError("--speed needs a plant that waits for each answer; leave out --realtime")

@@ -29,13 +29,14 @@ from ..closed_loop import ClosedLoop
 
 _SAY_EVERY_S = 0.25
 _LOOK_EVERY_S = 0.05  # while there is no step to take; Windows takes Ctrl-C only between waits
+_BROWSER_S = 5.0
 _CATCH_UP_S = 0.05  # time lost beyond this stays lost, so the plant never races
 
 
 class SteeredLoop(ClosedLoop):
     _world: SteeredWorld
     _remote: RemoteController
-    _announce: Callable[[], None]
+    _announce: Callable[[], bool]
 
     def __init__(
         self,
@@ -56,7 +57,7 @@ class SteeredLoop(ClosedLoop):
         self._next_say = 0.0
 
     def until_stopped(
-        self, realtime: bool, out: Path | None, announce: Callable[[], None]
+        self, realtime: bool, out: Path | None, announce: Callable[[], bool]
     ) -> Record:
         """`announce` is called once all is ready, so that any Ctrl-C after it is a plain stop."""
         self._announce = announce
@@ -70,11 +71,18 @@ class SteeredLoop(ClosedLoop):
     def _run(self) -> None:
         with suppress(KeyboardInterrupt):
             self._say()
-            self._announce()
+            if self._announce():
+                self._wait_for_the_page()
             while self._run_once():
                 self._restart()
         self._read_counters()
         self._feed.say({"banner": steering_words.stopped(self._recorder.steps), "stopped": True})
+
+    def _wait_for_the_page(self) -> None:
+        """A baseline can fall in less time than a browser takes to start."""
+        give_up_at = perf_counter() + _BROWSER_S
+        while not self._feed.watched.wait(_LOOK_EVERY_S) and perf_counter() < give_up_at:
+            pass
 
     def _run_once(self) -> bool:
         """Until the plant falls or the page ends it. True if it is to start again."""
@@ -191,6 +199,7 @@ class SteeredLoop(ClosedLoop):
                 "conditions": world.conditions,
                 "r": world.r,
                 "comparison": steering_words.comparison(record, [self._score, self._shadow.score]),
+                "hint": steering_words.hint(self._shadow.score),
                 "lines": run_words.result_lines(summary) + run_words.target_lines(summary),
             }
         )

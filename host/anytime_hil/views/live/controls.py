@@ -32,7 +32,7 @@ def controls(
 {_slider("load", CONDITIONS["load"], "L", (0, 1), stated["load"], load)}
 {_slider("threshold", CONDITIONS["threshold"], "T", (0, widest), stated["threshold"])}
 {_setpoints(scenario, outputs)}
-<p class="note keys">A key raises its control, and with Shift lowers it.</p>
+<p class="note keys">A key raises a value; with Shift, lowers it.</p>
 <div class="pair"><button id="reset">Scenario's values <kbd>0</kbd></button>
 <button id="stop">Stop</button></div><p id="refusal" class="bad" role="alert"></p></div>"""
 

@@ -34,6 +34,7 @@ class Feed:
         each = ["error", *numbered("x", states), *numbered("u", inputs), *numbered("y", targets)]
         self.columns = ["input", "sample", "lambda", "threshold", "cut", "mark"]
         self.columns += [*numbered("r", targets), *each, *(f"baseline {name}" for name in each)]
+        self.watched = threading.Event()
         self._targets, self._fallen = targets, (nan,) * len(each)
         self._row = Struct(f"<{len(self.columns)}d")
         self._ring = bytearray(KEPT_STEPS * self._row.size)
@@ -71,6 +72,7 @@ class Feed:
 
     def since(self, k: int) -> bytes:
         """A head, the rows from step k on or as many as are kept, and the status in JSON."""
+        self.watched.set()
         size = self._row.size
         with self._lock, memoryview(self._ring) as ring:
             first = min(max(k, self._steps - KEPT_STEPS), self._steps)

@@ -50,7 +50,7 @@ def live_page(
 <main>{_toolbar(scenario)}{_state_charts(scenario, record, states, outputs)}
 {_input_charts(scenario, record, inputs)}{_timeline(scenario)}</main>
 <aside>{controls(scenario, stated, states, [title for title, _ in outputs])}
-<table id="comparison"></table></aside>
+<table id="comparison"></table><p id="hint" class="note"></p></aside>
 <section id="summary"><h2>So far</h2><table id="lines"></table>
 <p class="note">{escape(kept)}</p></section>
 </body></html>

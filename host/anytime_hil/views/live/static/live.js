@@ -69,7 +69,7 @@ function measurePace(fallen) {
   if (fallen || pace.step === null) pace = { words: "", step, at: now };
   else if (now - pace.at > PACE_MS && steps >= 20) {
     const rate = (1000 * steps) / (now - pace.at), ratio = rate * layout.period;
-    const clock = Math.abs(ratio - 1) < 0.1 ? "in step with the clock" : `${number(ratio, 2)}× the clock's pace`;
+    const clock = Math.abs(ratio - 1) < 0.1 ? "true to the clock" : `${number(ratio, 2)}× speed`;
     pace = { words: `${number(rate, 2)} steps a second, ${clock}`, step, at: now };
   }
 }
@@ -80,6 +80,7 @@ function show(status) {
   if (!status.conditions) return;
   controls.follow(status);
   showTable(byId("comparison"), status.comparison);
+  write(byId("hint"), status.hint);
   showTable(byId("lines"), status.lines);
   byId("comparison").querySelectorAll("td").forEach((cell) => {
     cell.classList.toggle("bad", cell.textContent === "diverged");

@@ -1,6 +1,6 @@
 // One chart against k, on a canvas. It has the shapes and the colours of the report's charts.
 
-const LEFT = 68, RIGHT = 10, PAD = 5;
+const LEFT = 78, RIGHT = 10, PAD = 5;
 const colours = new Map();
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => colours.clear());
 
