@@ -53,7 +53,8 @@ def has_emitter():
     """Whether the unix port runs machine code. Only Apple silicon's, or your own, may not."""
     probe = [*micropython_command(), "-c", "@micropython.viper\ndef probe(): pass"]
     works = subprocess.run(probe, capture_output=True).returncode == 0
-    assert works or sys.platform == "darwin" or os.environ.get("ANYTIME_MICROPYTHON")
+    your_own = os.environ.get("ANYTIME_MICROPYTHON") and not os.environ.get("CI")
+    assert works or sys.platform == "darwin" or your_own
     return works
 
 

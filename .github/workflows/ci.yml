@@ -30,6 +30,8 @@ jobs:
         with:
           python-version: ${{ matrix.python }}
           cache: pip
+      - if: matrix.command == '.ci/run'
+        uses: mamba-org/setup-micromamba@v2
       - run: ${{ matrix.command }}
       - if: failure()
         uses: actions/upload-artifact@v4

@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 
 import pytest
 
@@ -33,7 +34,9 @@ def from_git(source):
 
 
 @pytest.mark.parametrize("requirement", [from_a_wheel, from_git])
-def test_the_installed_command_runs_the_papers_example(tmp_path, requirement):
+def test_the_installed_command_runs_the_papers_example(tmp_path, monkeypatch, requirement):
+    if find_spec("micropython_unix"):  # which pip installs, so users run it whatever CI prefers
+        monkeypatch.delenv("ANYTIME_MICROPYTHON", raising=False)
     source, environment = tmp_path / "source", tmp_path / "environment"
     source.mkdir()
     for name in [*SHIPPED, ".gitignore"]:
@@ -48,4 +51,5 @@ def test_the_installed_command_runs_the_papers_example(tmp_path, requirement):
     assert (summary["steps"], summary["target"]["implementation"]) == (50, "micropython")
     assert len(json.loads(sh(tmp_path, anytime, "boards", "--json"))["profiles"]) == 5
     assert len(json.loads(sh(tmp_path, anytime, "new", "mine", "--json"))["files"]) == 3
+    assert list(environment.glob("lib/*/site-packages/anytime_hil/views/live/static/live.js"))
     shutil.rmtree(environment)
