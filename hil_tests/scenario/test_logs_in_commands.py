@@ -1,13 +1,14 @@
 """Every command says how it read its logs, and a record keeps that."""
 
+import re
+import shlex
 import shutil
 from pathlib import Path
 
 import pytest
 
-from anytime_hil import InputError, load_record, load_scenario, simulate
+from anytime_hil import InputError, certify, load_record, load_scenario, simulate
 from anytime_hil.record.reader import scenario_of
-from anytime_hil.scenario.chance import read_bare_log
 from support import SCALAR
 
 LOGS = Path(__file__).with_name("logs")
@@ -20,7 +21,9 @@ def loop(tmp_path):
     return "loop.toml"
 
 
-@pytest.mark.parametrize("command", [["run"], ["simulate"], ["bench"], ["sweep", "--runs=2"]])
+@pytest.mark.parametrize(
+    "command", [["run"], ["simulate"], ["bench"], ["export", "--out=m.py"], ["sweep", "--runs=2"]]
+)
 def test_a_command_says_how_it_read_a_log_and_warns_of_a_doubt(anytime, loop, command, caplog):
     arguments = [*command, loop, "--set", "channel.trace=first-line-cut.log"]
     said = anytime(*arguments)
@@ -29,6 +32,7 @@ def test_a_command_says_how_it_read_a_log_and_warns_of_a_doubt(anytime, loop, co
     assert "--set channel.skip=1" in caplog.text
 
     caplog.clear()
+    Path("m.py").unlink(missing_ok=True)
     data = anytime(*arguments, "--set", "channel.skip=1", "--json").json
     assert not caplog.text
     assert (data[0] if "sweep" in command else data)["logs"]["channel"] == {
@@ -58,12 +62,36 @@ def test_a_record_keeps_the_readings_and_their_doubts(tmp_path):
     assert "Times are not iterations" in kept["processor"].doubt
 
 
-def test_a_bare_log_takes_answers():
-    assert read_bare_log(LOGS / "node-id.csv", {}).reading.doubt
-    trace = read_bare_log(
-        LOGS / "node-id.csv", {"channel.column": 2, "channel.meaning": "sequence"}
-    )
-    assert (len(trace.values), trace.values.sum(), trace.reading.doubt) == (200, 120, None)
+@pytest.mark.parametrize("name", ["node-id.csv", "first-line-cut.log", "capture.csv"])
+def test_certify_asks_and_its_first_answer_gives_a_certificate(anytime, name):
+    command = ["certify", LOGS / name, "--alpha=1.6", "--rho=0.5", "--check"]
+    asked = anytime(*command)
+    assert asked.status
+    answered = anytime(*command, *first_answer(asked.out + asked.err))
+    assert (answered.status, "200 packets, 120 delivered" in answered.out) == (0, True)
+
+
+def first_answer(question):
+    return shlex.split(re.search(r"^ +(--set .*)", question, re.MULTILINE)[1])
+
+
+def test_the_answer_that_these_are_times_can_be_added_to_the_command(anytime, loop, caplog):
+    command = ["simulate", loop, "--set=steps=200", "--set=processor.trace=execution-times.csv"]
+    assert anytime(*command).status == 0
+    answered = anytime(*command, *first_answer(caplog.text), "--json").json
+    assert (list(answered["logs"]), answered["p"][0]) == (["processor.iteration"], 0.4)
+
+
+def test_a_record_judged_on_another_log_has_that_logs_reading_and_doubt():
+    plant, in_doubt = {"A": 1.1, "B": 1, "K": 0.9}, {"channel.trace": LOGS / "node-id.csv"}
+    asked = certify(simulate({"plant": plant}), overrides=in_doubt)
+    assert (asked.certified, asked.logs["channel"]["file"]) == (False, "node-id.csv")
+
+    record = simulate(load_scenario({"plant": plant, "steps": 200}, in_doubt))
+    assert not certify(record).certified
+    answered = certify(record, overrides={"channel.column": 2, "channel.meaning": "sequence"})
+    assert (answered.certified, answered.logs["channel"]["doubt"]) == (True, None)
+    assert certify(record, q=0.9).logs == {}
 
 
 def test_a_log_that_is_too_short_says_how_it_was_read():

@@ -7,11 +7,17 @@ import openpyxl
 import pytest
 
 from anytime_hil import InputError
-from anytime_hil.scenario.chance import read_bare_log
-from anytime_hil.scenario.overrides import parse_assignments
+from anytime_hil.scenario.chance import build_channel
+from anytime_hil.scenario.overrides import apply_overrides, parse_assignments
+from anytime_hil.scenario.schema import check_table
 from known_logs import known_log
 
 LOGS = Path(__file__).with_name("logs")
+
+
+def read_bare_log(path, answers):
+    settings = apply_overrides({}, {**answers, "channel.trace": path}, path.parent)
+    return build_channel(check_table(settings)["channel"], 0, path.parent)
 
 
 def read(path, answers=None):

@@ -207,6 +207,7 @@ def test_a_matrix_as_text_in_many_layouts(tmp_path_factory, cents, marks, form, 
     [
         ("A", "1,2,3\n4,5\n", "line 2 has another length"),
         ("A", "1,2\n3,#REF!\n", "line 2: expected a number, not '#REF!'"),
+        ("A", "x2,x1\n1,2\n3,4\n", "line 1: x2 is before x1"),
         ("A", "1,,2\n3,4,5\n", "line 1: expected a number, not ''"),
         ("A", "nan,nan\n1,2\n3,4\n", "line 1: expected a number"),
         ("A", "1\t1,250\n0\t1\n", "1,250 may be thousands or a fraction"),

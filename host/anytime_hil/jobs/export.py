@@ -8,6 +8,7 @@ from ..loop.arithmetic import Arithmetic
 from ..model.fixed import FULL, FixedPoint
 from ..model.native.cores import CORES
 from ..scenario import Scenario, ScenarioSource, load_scenario
+from ..scenario.logs import warn_of_doubts
 
 log = logging.getLogger(__name__)
 
@@ -65,6 +66,7 @@ def export_model(scenario: ScenarioSource, *, viper: bool = True, core: str | No
     supported, unless `core` names one.
     """
     loaded = load_scenario(scenario)
+    warn_of_doubts(loaded.logs.values())
     if core is not None and core not in CORES:
         raise InputError(f"core must be one of {', '.join(CORES)}, not {core!r}")
     if core is not None and not (viper and loaded.controller.code == "native"):

@@ -36,15 +36,16 @@ def parse(lines: list[Line], first_row: int, names: list[str], path: Path) -> Ma
         raise InputError(f"{path}, line {bad}: expected {len(names)} numbers") from None
     k = np.arange(first_row, first_row + len(chunk))
     for name, values in zip(names, chunk.T, strict=True):
+        fine = np.isfinite(values) | (field_of(name) != "x")
         if is_whole(name):
             least = -1 if name == "latency_us" else 0
             fine = (
                 (least <= values) & (values <= _MOST.get(name, 2**53)) & (values == values.round())
             )
             fine &= values == k if name == "k" else values <= k if name == "age" else True
-            if not fine.all():
-                line = lines[int(fine.argmin())][0]
-                raise InputError(f"{path}, line {line}: {name} is out of order or range")
+        if not fine.all():
+            line = lines[int(fine.argmin())][0]
+            raise InputError(f"{path}, line {line}: {name} is out of order or range")
     return chunk
 
 

@@ -134,6 +134,7 @@ def check_types(description: dict[str, Any]) -> None:
     _check(description, _RUN, "")
     if summary := description["summary"]:
         if description["target"] or "target" in summary:
+            _check(description["target"], _TARGET, "target")
             _check(summary, _ON_A_TARGET, "summary")
         if summary["steps"]:
             _check(summary, _all(float, "cost utilization"), "summary")

@@ -33,8 +33,8 @@ def read_lines(path: Path, names: list[str], description: dict[str, Any]) -> Ite
             as_written = separator == "," and places == list(range(len(heading)))
             for number, line in lines:
                 whole = line.endswith("\n")
-                plain = as_written and whole and line[0].isdigit() and '"' not in line
-                if plain and line.count(",") == len(places) - 1:
+                plain = whole and line[0].isdigit() and line.isascii() and '"' not in line
+                if as_written and plain and line.count(",") == len(places) - 1:
                     yield number, line
                     continue
                 if _EMPTY.fullmatch(line) or (not whole and description["status"] == "unfinished"):

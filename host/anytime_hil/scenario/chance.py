@@ -3,19 +3,16 @@
 Without a `folder`, as for a record, a log is not read: it gives a Trace, or Times, with no values.
 """
 
-from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from ..ground.errors import InputError
 from ..ground.limits import MAX_DELAY, MAX_TIMED_PERIOD_S
 from .logs import Reading, read_budget, read_delays, read_deliveries
-from .overrides import apply_overrides
 from .parts import Independent, Load, Markov, Process, Tasks, Trace
-from .schema import ALTERNATIVES, Table, check_table
+from .schema import ALTERNATIVES, Table
 from .tasks import build_tasks
 
 LOG_SUFFIXES = (".csv", ".tsv", ".txt", ".log", ".dat", ".out", ".xlsx", ".xlsm")
@@ -36,12 +33,6 @@ def build_channel(table: Table, steps: int, folder: Path | None) -> Process:
         return Markov(np.array([[1 - to_good, to_good], [to_bad, 1 - to_bad]]))
     q = table.get("q", 1.0)
     return Independent(np.array([1 - q, q]))
-
-
-def read_bare_log(path: Path, overrides: Mapping[str, Any]) -> Trace:
-    """A delivery log with no scenario round it. `overrides` holds the answers to its question."""
-    settings = check_table(apply_overrides({}, {**overrides, "channel.trace": path}, Path()))
-    return Trace(*read_deliveries(settings["channel"], "channel", Path()))
 
 
 def build_delay(table: Table, period: float, folder: Path | None) -> Independent | Trace | None:

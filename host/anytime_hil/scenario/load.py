@@ -100,10 +100,10 @@ def assemble(name: str, settings: Table, folder: Path | None, models: Models) ->
             'controller.arithmetic = "fixed" is for the paper\'s loop alone, with no observer, '
             "setpoint, channel.delay, controller.timeout or plant.u_min; use floats"
         )
-    return replace(scenario, logs=_readings(scenario)) if folder else scenario
+    return replace(scenario, logs=readings_of(scenario)) if folder else scenario
 
 
-def _readings(scenario: Scenario) -> dict[str, Reading]:
+def readings_of(scenario: Scenario) -> dict[str, Reading]:
     processor = scenario.processor
     parts: dict[str, Any] = {"channel": scenario.channel, "channel.delay": scenario.delay}
     parts["processor"] = processor

@@ -11,6 +11,7 @@ from .toml import parse_toml
 from .values import plain
 
 _FILE_KEYS = ("model", "trace", "A", "B", "C", "K", "L", "Q", "R")
+_OF_A_TRACE = next(keys for keys in ALTERNATIVES["processor"] if "trace" in keys)
 _MAY_BE_LOGS = (["channel", "delay"], ["processor", "iteration"])
 
 
@@ -47,6 +48,12 @@ def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path)
     """A copy of checked `settings` with `overrides` put in. A value of None removes a key."""
     result: Table = plain(settings)
     paths = {key_path(key): plain(value) for key, value in overrides.items()}
+    if _names_one_log_twice(paths):
+        paths = {
+            p: v
+            for p, v in paths.items()
+            if p[0] != "processor" or p[-1] not in _OF_A_TRACE or len(p) > 2
+        }
     for path in paths:
         _drop_rivals(result, path)
     for (*tables, name), value in paths.items():
@@ -62,6 +69,13 @@ def apply_overrides(settings: Table, overrides: Mapping[str, Any], folder: Path)
             if isinstance(value, dict) and "trace" in value:
                 value["trace"] = _typed_file(value["trace"], folder)
     return result
+
+
+def _names_one_log_twice(paths: Mapping[tuple[str, ...], Any]) -> bool:
+    """As a command does once the answer "these are times" is added to it."""
+    logs = [paths.get(("processor", *key)) for key in (["trace"], ["iteration", "trace"])]
+    names = [Path(log).name for log in logs if isinstance(log, str | Path)]
+    return len(names) == 2 and names[0] == names[1]
 
 
 def key_path(key: str) -> tuple[str, ...]:

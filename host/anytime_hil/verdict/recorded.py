@@ -17,6 +17,7 @@ from ..record import Record
 from ..record.changes import steady_steps
 from ..record.reader import columns_of, description_of, read_chunks, scenario_of
 from ..scenario.chance import build_channel, build_delay, build_processor
+from ..scenario.load import readings_of
 from ..scenario.overrides import apply_overrides, key_path
 from ..scenario.parts import Independent, Markov, Scenario, Tasks, Trace
 from ..scenario.schema import check_table, with_defaults
@@ -80,13 +81,20 @@ def _scenario(record: Record, overrides: Mapping[str, Any]) -> tuple[Scenario, s
     if "channel" in changed:
         scenario = replace(scenario, channel=build_channel(settings["channel"], 0, here))
     if any(path[:2] == ("channel", "delay") for path in paths):
+        changed.add("channel.delay")
         scenario = replace(scenario, delay=build_delay(settings["channel"], scenario.period, here))
     if "processor" in changed:
         buffer = scenario.controller.buffer
         scenario = replace(
             scenario, processor=build_processor(settings | {"steps": 0}, buffer, here)
         )
-    return scenario, changed
+    kept = {key: each for key, each in scenario.logs.items() if _part_of(key) not in changed}
+    read = {key: each for key, each in readings_of(scenario).items() if _part_of(key) in changed}
+    return replace(scenario, logs=kept | read), changed
+
+
+def _part_of(log: str) -> str:
+    return "processor" if log.startswith("processor") else log
 
 
 def _read(record: Record, wanted: list[str]) -> Columns:

@@ -1,10 +1,11 @@
 """Write a scenario's model as a module for your own firmware."""
 
+import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from .. import options
-from ..output import Result, Text
+from ..output import Result, Rows, Text
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -19,12 +20,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Result:
     from ...ground.drafts import drafts_for
     from ...jobs.export import export_model
+    from ...scenario.logs import logs_to_json
+    from ...views.run_words import log_lines
 
-    source = export_model(options.scenario(args), viper=not args.bytecode, core=args.core)
+    scenario = options.scenario(args)
+    source = export_model(scenario, viper=not args.bytecode, core=args.core)
+    logs = logs_to_json(scenario.logs)
     if args.out is None:
         if not args.json:
             args.stdout.write(source)
-        return Result({"source": source})
+            for label, line in log_lines(logs):
+                print(f"{label}: {line}", file=sys.stderr)
+        return Result({"source": source, "logs": logs})
     with drafts_for(args.out.parent, [args.out.name]) as drafts:
         (drafts / args.out.name).write_text(source, encoding="utf-8")
-    return Result({"file": str(args.out)}, [Text(f"Wrote {args.out}")])
+    return Result(
+        {"file": str(args.out), "logs": logs}, [Text(f"Wrote {args.out}"), Rows(log_lines(logs))]
+    )

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from .files import numeric
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
 
-_LINE = re.compile(r"^(?![ \t]*(?:%|#(?![A-Z/0]{3})|\"?sep=.)|[ \t,;\"]*$).+", re.MULTILINE)
+_LINE = re.compile(r"^(?![ \t]*(?:%|```|#(?![A-Z/0]{3})|\"?sep=.)|[ \t,;\"]*$).+", re.MULTILINE)
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _LABEL = re.compile(r"(?!(?i:nan|inf|infinity|true|false)$)[^\W\d].*|\[.*[^\W\d].*\]|\(\D*\)|")
 _WIDEST = 100 * MAX_DIMENSION  # characters of a line
@@ -77,10 +77,12 @@ def _numbers_of(rows: list[Row], place: str) -> list[Row]:
     """Without headings above, labels to the left, and empty columns on either side."""
     rows = [(n, [cell.strip() for cell in cells]) for n, cells in rows]
     while rows and all(map(_LABEL.fullmatch, rows[0][1])):
-        del rows[0]
+        n, heading = rows.pop(0)
+        _require_order(heading, f"{place}, line {n}")
     if not rows:
         raise InputError(f"{place} has no rows of numbers")
     while all(len(cells) > 1 and _LABEL.fullmatch(cells[0]) for _, cells in rows):
+        _require_order([cells[0] for _, cells in rows], place)
         rows = [(n, cells[1:]) for n, cells in rows]
     for n, cells in rows:
         while len(cells) > 1 and not cells[-1]:
@@ -90,3 +92,11 @@ def _numbers_of(rows: list[Row], place: str) -> list[Row]:
         if len(cells) != len(rows[0][1]):
             raise InputError(f"{place}, line {n} has another length than line {rows[0][0]}")
     return rows
+
+
+def _require_order(labels: list[str], place: str) -> None:
+    """Labels are not read, so x2 before x1 would go unnoticed."""
+    numbered = [re.fullmatch(r"(\D+)(\d{1,3})", label) for label in labels]
+    for a, b in pairwise(numbered):
+        if a and b and a[1] == b[1] and int(a[2]) > int(b[2]):
+            raise InputError(f"{place}: {a[0]} is before {b[0]}; sort them, or remove the labels")
