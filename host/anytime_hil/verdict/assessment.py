@@ -54,6 +54,9 @@ class Assessment:
         problem, request = self._problem, self._request
         criteria = Criteria(problem)
         c = figures(problem, criteria, request, self._progress(0.0, 0.4))
+        if self._with_risk and problem.scenario:
+            unknown = risk.Risk(None, 0.0, 1.0, risk.BOUND, risk.UNFINISHED)
+            c = replace(c, risk=risk.to_json(unknown, problem.scenario))
         judgement = judge(problem, criteria, c.mean_radius, c.mean_square_radius, c.measured)
         untried = Judgement(NOT, "the test passes, but the attempt to refute it was not finished")
         yield _with(c, untried if judgement.certified else judgement)

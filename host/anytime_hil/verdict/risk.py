@@ -19,6 +19,7 @@ from ..scenario.parts import Scenario
 
 LEAST_CLAIMED = 1e-12  # no model is good enough to promise less
 PLAIN, SPLITTING, BOUND = "plain Monte Carlo", "multilevel splitting", "upper bound only"
+UNFINISHED = "the estimate was not finished"
 
 _ENOUGH_FAILURES = 40
 _SHORTEST_STRETCH, _MOST_STEPS = 400, 26_000
@@ -80,6 +81,7 @@ def estimate_risk(
             high = 1.0 if any(cuts.values()) else high
             yield Risk(failures / plain.runs, low, high, PLAIN, work=work, failing=plain)
             return
+        yield replace(unsure, note=UNFINISHED, work=work)
         if settled:
             found = None
             for found in _by_splitting(short, odds, cuts, stretch, effort, workers, progress):
@@ -93,7 +95,7 @@ def estimate_risk(
                     )
             if found:
                 return
-        stretch *= 4
+        stretch *= 4 if settled else 2
 
 
 def _by_splitting(
