@@ -5,10 +5,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ..ground.strict_json import strict
+
+COLOURS = {"good": "green", "unsure": "yellow", "bad": "red"}
 
 _PROGRESS_AFTER_S = 1.0
 _LOG_EVERY_S = 5.0
@@ -31,6 +33,11 @@ class Result:
     data: Any  # for --json
     blocks: Sequence[Text | Rows] = field(default_factory=list)  # for people
     status: int = 0
+
+
+def interrupted(so_far: Result) -> Result:
+    print("interrupted; this is what is known so far", file=sys.stderr)
+    return replace(so_far, status=130)
 
 
 def show(result: Result, *, as_json: bool) -> None:

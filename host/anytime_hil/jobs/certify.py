@@ -11,7 +11,7 @@ from ..ground.errors import InputError
 from ..montecarlo.workers import Workers
 from ..record import Record, load_record
 from ..record.format import RUN_FILE, STEPS_FILE
-from ..scenario import ScenarioSource
+from ..scenario import Scenario, ScenarioSource
 from ..scenario.chance import LOG_SUFFIXES
 from ..scenario.dynamics import build_models
 from ..scenario.load import assemble, read_settings
@@ -19,7 +19,7 @@ from ..scenario.overrides import apply_overrides
 from ..scenario.schema import check_table, with_defaults
 from ..scenario.to_text import toml_value
 from ..verdict import recorded, stated
-from ..verdict.assessment import Assessment, Request
+from ..verdict.assessment import Assessment, Request, risk_alone
 from ..verdict.certificate import Certificate
 from ..verdict.confidence import check_confidence
 from ..verdict.problem import Problem
@@ -85,6 +85,16 @@ def assess(problem: Problem, request: Request, out: Path | None) -> Certificate:
         interrupt.certificate = assessment.certificate  # type: ignore[attr-defined]
         raise
     return certificate
+
+
+def risk_of_run(record: Record, scenario: Scenario | None) -> dict[str, Any]:
+    """Under the conditions that `scenario` states, but for those that only a run can measure."""
+    measures = "jitter_us" in record.summary["timing"]
+    if scenario and not (measures or scenario.timed or scenario.actuator_delay == "measured"):
+        problem = stated.of_scenario(scenario)
+    else:
+        problem = recorded.of_record(record, {}, measure=False)
+    return risk_alone(problem, Workers(), lambda done: None)
 
 
 def gather(source: Source, overrides: Mapping[str, Any]) -> Problem:

@@ -3,7 +3,8 @@
 import logging
 import os
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import nullcontext
+from contextlib import closing, nullcontext
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -14,11 +15,14 @@ from ..ground.files import write_csv
 from ..ground.limits import MAX_RUNS
 from ..montecarlo.grid import THRESHOLD, Sweep, checked_grid, mark_best, result_row, run_points
 from ..montecarlo.workers import Workers
-from ..scenario import ScenarioSource, load_scenario
+from ..scenario import Scenario, ScenarioSource, load_scenario
 from ..scenario.logs import logs_to_json, warn_of_doubts
 from ..scenario.values import number, whole
 
 SWEEP_FILES = ["sweep.csv", "sweep.png"]
+Progress = Callable[[int, int], None]
+
+_PROGRESS_STEPS = 100
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +36,14 @@ def sweep(
     workers: int | None = None,
     dask: str | None = None,
     out: str | os.PathLike[str] | None = None,
-    progress: Callable[[int, int], None] | None = None,
+    progress: Progress | None = None,
 ) -> Sweep:
     """Simulate `runs` realizations at each combination of the values in `vary`.
 
     Every point has the same luck, and the numbers do not depend on `workers` or `dask`.
-    `budget` is the most channel utilization allowed, in percent.
+    `budget` is the most channel utilization allowed, in percent. With [safety], each row has
+    the `risk` that `certify` gives. After Ctrl-C, the KeyboardInterrupt's `sweep` has the rows
+    so far.
     """
     runs = whole(1, MAX_RUNS)("runs", runs)
     pool = Workers.checked(workers, dask)
@@ -59,18 +65,55 @@ def sweep(
     for reason in sorted({model.untraced for model in models if model.untraced})[:1]:
         log.warning("%s. So the model has no graph, and runs slowly, one state at a time", reason)
 
+    result = Sweep(list(grid), [], budget)
     with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
-        outcomes = run_points(scenarios, runs, pool, progress or (lambda *_: None))
-        rows = [point | result_row(each) for point, each in zip(points, outcomes, strict=True)]
-        if budget is not None:
-            mark_best(rows, list(grid), budget)
-        result = Sweep(list(grid), rows, budget)
+        try:
+            _fill(result.rows, points, scenarios, runs, pool, progress or (lambda *_: None))
+        except KeyboardInterrupt as interrupt:
+            interrupt.sweep = result  # type: ignore[attr-defined]
+            raise
+        mark_best(result)
         if drafts:
             from ..views.figures.sweep import draw_sweep
 
-            write_csv(drafts / "sweep.csv", rows)
+            write_csv(drafts / "sweep.csv", [_flat(row) for row in result.rows])
             draw_sweep(result, scenarios[0].name, drafts / "sweep.png")
     if any(each.logs for each in scenarios):
-        for row, each in zip(rows, scenarios, strict=True):
+        for row, each in zip(result.rows, scenarios, strict=True):
             row["logs"] = logs_to_json(each.logs)
     return result
+
+
+def _fill(
+    rows: list[dict[str, Any]],
+    points: list[dict[str, Any]],
+    scenarios: list[Scenario],
+    runs: int,
+    pool: Workers,
+    progress: Progress,
+) -> None:
+    """Every cost first, since the risks take far longer."""
+    with_risk = any(each.safety for each in scenarios)
+
+    def stage(index: int, share: float) -> None:
+        progress(round((index + share) * _PROGRESS_STEPS), (1 + len(points)) * _PROGRESS_STEPS)
+
+    of_costs = (lambda done, count: stage(0, done / count)) if with_risk else progress
+    with closing(run_points(scenarios, runs, pool, of_costs)) as outcomes:
+        for point, outcome in zip(points, outcomes, strict=True):
+            rows.append(point | result_row(outcome) | ({"risk": None} if with_risk else {}))
+    if with_risk:
+        from ..verdict.assessment import risk_alone
+        from ..verdict.stated import of_scenario
+
+        for index, (row, each) in enumerate(zip(rows, scenarios, strict=True), start=1):
+            if each.safety:
+                row["risk"] = risk_alone(of_scenario(each), pool, partial(stage, index))
+
+
+def _flat(row: dict[str, Any]) -> dict[str, Any]:
+    if "risk" not in row:
+        return row
+    risk = row["risk"] or {}
+    parts = {f"risk_{name}": risk.get(name) for name in ("low", "high", "method")}
+    return row | {"risk": risk.get("estimate")} | parts

@@ -1,7 +1,7 @@
 """A grid of scenarios, its blocks, and the rows that they add up to."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from itertools import islice
@@ -17,13 +17,13 @@ from .block import Block, Outcome
 from .moments import Moments
 from .workers import Workers
 
-THRESHOLD = "sensor.threshold"
+THRESHOLD, BUFFER = "sensor.threshold", "controller.buffer"
 
 
 @dataclass(frozen=True)
 class Sweep:
     """`rows` has, for each point: the varied keys, cost, cost_se, utilization, utilization_se,
-    diverged (a share) and runs. With a budget, also `best`."""
+    diverged (a share) and runs. [safety] adds `risk`; a budget or safety.risk adds `best`."""
 
     keys: list[str]
     rows: list[dict[str, Any]]
@@ -31,8 +31,12 @@ class Sweep:
 
     @property
     def best(self) -> list[dict[str, Any]]:
-        """The best threshold within the budget, for each setting of the other keys that has one."""
+        """The chosen design, for each setting of the other keys that has one."""
         return [row for row in self.rows if row.get("best")]
+
+    @property
+    def limits_risk(self) -> bool:
+        return any(row["risk"]["allowed"] for row in self.rows if row.get("risk"))
 
 
 def checked_grid(vary: Mapping[str, Iterable[Any]]) -> dict[str, list[Any]]:
@@ -56,7 +60,7 @@ def run_points(
     runs: int,
     workers: Workers,
     progress: Callable[[int, int], None],
-) -> list[Outcome]:
+) -> Generator[Outcome, None, None]:
     size = min(_block_size(scenario, runs) for scenario in scenarios)
     starts = range(0, runs, size)
     blocks = (
@@ -65,12 +69,14 @@ def run_points(
         for index, start in enumerate(starts)
     )
     count = len(scenarios) * len(starts)
-    totals = [Outcome(Moments(), Moments(), 0)] * len(scenarios)
+    total = nothing = Outcome(Moments(), Moments(), 0)
     with closing(workers.in_order(blocks, count)) as outcomes:
-        for done, outcome in enumerate(outcomes):
-            totals[done // len(starts)] += outcome
-            progress(done + 1, count)
-    return totals
+        for done, outcome in enumerate(outcomes, start=1):
+            total += outcome
+            progress(done, count)
+            if done % len(starts) == 0:
+                yield total
+                total = nothing
 
 
 def _block_size(scenario: Scenario, runs: int) -> int:
@@ -96,11 +102,24 @@ def result_row(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def mark_best(rows: list[dict[str, Any]], keys: list[str], budget: float) -> None:
+def mark_best(sweep: Sweep) -> None:
+    """Within a budget, the threshold that holds best. Otherwise, what uses the channel least."""
+    budget, limits_risk = sweep.budget, sweep.limits_risk
+    if budget is None and not limits_risk:
+        return
+    chosen = {THRESHOLD, BUFFER} if budget is None else {THRESHOLD}
+
+    def rank(row: dict[str, Any]) -> tuple[float, ...]:
+        if budget is None:
+            return row["utilization"], row.get(BUFFER, 0), row["cost"]
+        return row["diverged"], row["cost"]
+
     groups: dict[str, list[dict[str, Any]]] = {}
-    for row in rows:
+    for row in sweep.rows:
         row["best"] = False
-        if row["utilization"] <= budget and row["diverged"] < 1:
-            groups.setdefault(repr([row[key] for key in keys if key != THRESHOLD]), []).append(row)
+        safe = not limits_risk or (row.get("risk") or {}).get("within")
+        if safe and row["diverged"] < 1 and (budget is None or row["utilization"] <= budget):
+            others = [row[key] for key in sweep.keys if key not in chosen]
+            groups.setdefault(repr(others), []).append(row)
     for group in groups.values():
-        min(group, key=lambda row: (row["diverged"], row["cost"]))["best"] = True
+        min(group, key=rank)["best"] = True

@@ -6,17 +6,19 @@ from pathlib import Path
 from typing import Any
 
 from ..boards import Target
+from ..ground.errors import InputError
 from ..jobs.run import run
 from ..record import Record
-from ..scenario import ScenarioSource, load_scenario
+from ..scenario import Scenario, ScenarioSource, load_scenario
+from ..scenario.values import number
 from ..views import run_words
 
 
 class HilRun:
     """A finished run. Each assertion returns the run, so they chain."""
 
-    def __init__(self, record: Record) -> None:
-        self.record = record
+    def __init__(self, record: Record, scenario: Scenario | None = None) -> None:
+        self.record, self._scenario = record, scenario
 
     def assert_stable(self, within: float | None = None) -> "HilRun":
         """The loop did not diverge, and |x|, or |y - r| with a set point, never passed `within`."""
@@ -34,6 +36,24 @@ class HilRun:
         __tracebackhide__ = True
         cost = self.assert_stable().record.cost
         return self._require(cost < limit, f"the cost is {cost:.6g}, not below {limit:g}")
+
+    def assert_risk_below(self, limit: float | None = None) -> "HilRun":
+        """The chance of leaving safety.limits within the mission is surely below `limit`.
+
+        Left out, that is safety.risk. A timed or real-time run is judged by what it measured.
+        """
+        __tracebackhide__ = True
+        from ..jobs.certify import risk_of_run
+        from ..views.verdict_words import risk_figure
+
+        safety = self.assert_stable().record.settings.get("safety")
+        if not safety or (limit is None and "risk" not in safety):
+            missing = "a limit, or safety.risk" if safety else "[safety] in the scenario"
+            raise InputError(f"assert_risk_below needs {missing}")
+        limit = number(0, 1)("the limit", safety["risk"] if limit is None else limit)
+        risk = risk_of_run(self.record, self._scenario)
+        problem = f"the risk is {risk_figure(risk)}, so not surely below {limit:g}"
+        return self._require(risk["high"] < limit, "; ".join(filter(None, [problem, risk["note"]])))
 
     def assert_late_at_most(self, steps: int) -> "HilRun":
         """Only a real-time run has late steps, so any other fails this."""
@@ -87,7 +107,7 @@ class Hil:
         loaded = load_scenario(scenario, overrides)
         record = run(loaded, target=self.target, realtime=realtime, out=out)
         self._answered = "MicroPython {version} on {platform}".format(**record.summary["target"])
-        return HilRun(record)
+        return HilRun(record, loaded)
 
     def where(self) -> str:
         """The target in words, for pytest's summary."""

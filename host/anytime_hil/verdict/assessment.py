@@ -63,8 +63,7 @@ class Assessment:
 
         settled, stable = criteria.settled, passes(c.mean_square_radius)
         moments = settled.moments(criteria.estimate) if settled and stable else None
-        slowest = c.mean_square_radius if stable else None
-        settles_in = -1 / math.log(slowest) if slowest else 0.0
+        settles_in = _settling_time(c.mean_square_radius)
         if judgement.verdict != UNSTABLE:
             judgement, c = self._tried(criteria, judgement, c, moments, settles_in)
         yield (c := _with(c, judgement))
@@ -111,6 +110,21 @@ class Assessment:
     def _progress(self, start: float, end: float) -> Callable[[float], None]:
         scale = 0.2 if self._with_risk else 1.0
         return lambda done: self._request.progress(scale * (start + (end - start) * done))
+
+
+def risk_alone(
+    problem: Problem, workers: Workers, progress: Callable[[float], None]
+) -> dict[str, Any]:
+    """The `risk` that an assessment would give, without the rest of it."""
+    assert problem.scenario
+    criteria = Criteria(problem)
+    settles_in = _settling_time(radius(criteria.square_test, criteria.estimate))
+    *_, last = risk_of(problem, criteria, settles_in, risk.Effort(), workers, progress)
+    return risk.to_json(last, problem.scenario)
+
+
+def _settling_time(square_radius: float | None) -> float:
+    return -1 / math.log(square_radius) if square_radius and passes(square_radius) else 0.0
 
 
 def figures(

@@ -82,6 +82,9 @@ def estimate_risk(
             yield Risk(failures / plain.runs, low, high, PLAIN, work=work, failing=plain)
             return
         yield replace(unsure, note=UNFINISHED, work=work)
+        if failures >= 2 * _ENOUGH_FAILURES and mission <= _MOST_STEPS / 4:
+            stretch = mission  # plain runs will do, and they can be whole
+            continue
         if settled:
             found = None
             for found in _by_splitting(short, odds, cuts, stretch, effort, workers, progress):
@@ -95,7 +98,7 @@ def estimate_risk(
                     )
             if found:
                 return
-        stretch *= 4 if settled else 2
+        stretch *= 2
 
 
 def _by_splitting(

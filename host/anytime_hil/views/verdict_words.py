@@ -73,6 +73,8 @@ def _plus_minus(value: float, error: float | None) -> str:
 def risk_figure(risk: dict[str, Any]) -> str:
     if risk["high"] >= 1 and not risk["low"] and not risk["estimate"]:
         return "not known"
+    if risk["low"] > 0.99:
+        return "over 0.99"
     if risk["estimate"] is None or risk["method"] == "upper bound only" or risk["high"] <= 1e-12:
         return (
             f"at least {risk['low']:.2g}"
@@ -86,8 +88,9 @@ def _risk(risk: dict[str, Any] | None) -> list[Line]:
     if risk is None:
         return []
     unit, name = next((span for span in _SPANS if risk["mission"] >= span[0]), _SPANS[-1])
-    text = f"{risk_figure(risk)} of leaving the limits in {risk['mission'] / unit:.3g} {name}"
-    if risk["estimate"] and risk["high"] < 0.5 and risk["method"] != "upper bound only":
+    text = f"the chance of leaving the limits in {risk['mission'] / unit:.3g} {name}"
+    text += f" is {risk_figure(risk)}"
+    if risk["estimate"] and 1e-12 < risk["high"] < 0.1 and risk["method"] != "upper bound only":
         text += f", or one in {_round(1 / risk['high'])} at worst"
     if risk["allowed"]:
         text += (

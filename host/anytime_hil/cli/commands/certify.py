@@ -1,17 +1,13 @@
 """Say whether the loop is stable, how well it holds, and how likely it is to fail."""
 
-import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from typing import TYPE_CHECKING
 
 from .. import options
-from ..output import Result, Rows, Text, progress_bar
+from ..output import COLOURS, Result, Rows, Text, interrupted, progress_bar
 
 if TYPE_CHECKING:
     from ...verdict import Certificate
-
-_COLOURS = {"good": "green", "unsure": "yellow", "bad": "red"}
-_INTERRUPTED = 130
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -53,18 +49,19 @@ def execute(args: Namespace) -> Result:
     except KeyboardInterrupt as interrupt:
         if not (partial := getattr(interrupt, "certificate", None)):
             raise
-        print("interrupted; this is what is known so far", file=sys.stderr)
-        return Result(partial.to_json(), _blocks(partial, args.details), _INTERRUPTED)
+        return interrupted(Result(partial.to_json(), _blocks(partial, args.details)))
     blocks = _blocks(found, args.details)
     if args.out and found.risk and not found.risk["record"]:
         blocks.append(Text("No simulated run left the limits, so none was recorded."))
+    elif found.risk and found.risk["within"] is False and found.risk["estimate"] and not args.out:
+        blocks.append(Text("For a scenario, --out DIR records a run that fails.", "dim"))
     return Result(found.to_json(), blocks, int(args.check and not found.passes))
 
 
 def _blocks(certificate: "Certificate", details: bool) -> list[Text | Rows]:
     from ...views import theory_words, verdict_words
 
-    style = f"bold {_COLOURS[verdict_words.mood(certificate)]}"
+    style = f"bold {COLOURS[verdict_words.mood(certificate)]}"
     first, _, question = verdict_words.headline(certificate).partition("\n")
     blocks: list[Text | Rows] = [Text(first, style), *[Text(question)] * bool(question)]
     blocks.append(Rows(verdict_words.answer_lines(certificate)))

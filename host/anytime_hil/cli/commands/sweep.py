@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...ground.errors import InputError
 from .. import options
-from ..output import Result, Rows, Text, progress_bar
+from ..output import COLOURS, Result, Rows, Text, interrupted, progress_bar
 
 if TYPE_CHECKING:
     from ...montecarlo import Sweep
@@ -36,25 +36,34 @@ def add_arguments(parser: ArgumentParser) -> None:
 def execute(args: Namespace) -> Result:
     from ...jobs.sweep import sweep
     from ...views.run_words import log_lines
+    from ...views.sweep_words import choice_lines
 
     scenario = options.scenario(args)
     flags = {name: getattr(args, name) for name in ("runs", "budget", "workers", "dask", "out")}
-    with progress_bar("sweeping") as bar:
-        result = sweep(scenario, _grid(args.vary), progress=bar, **flags)
+    title = Text(f"{scenario.name}: {args.runs:,} runs of each point", "bold")
+    try:
+        with progress_bar("sweeping") as bar:
+            result = sweep(scenario, _grid(args.vary), progress=bar, **flags)
+    except KeyboardInterrupt as interrupt:
+        if not ((partial := getattr(interrupt, "sweep", None)) and partial.rows):
+            raise
+        return interrupted(Result(partial.rows, [title, _table(partial)]))
 
-    heading = [*result.keys, "cost J", "± s.e.", "utilization", "diverged"]
     logs = dict.fromkeys(line for row in result.rows for line in log_lines(row.get("logs", {})))
-    blocks: list[Text | Rows] = [
-        Text(f"{scenario.name}: {args.runs:,} runs of each point", "bold"),
-        Rows(list(logs)),
-        Rows([_cells(row, result.keys) for row in result.rows], heading),
-        *_advice(result),
-    ]
+    blocks: list[Text | Rows] = [title, Rows(list(logs)), _table(result)]
+    blocks += [Text(words, f"bold {COLOURS[mood]}") for mood, words in choice_lines(result)]
     if args.out:
         blocks.append(
             Text(f"Wrote {Path(args.out, 'sweep.csv')} and {Path(args.out, 'sweep.png')}")
         )
     return Result(result.rows, blocks)
+
+
+def _table(result: "Sweep") -> Rows:
+    from ...views.sweep_words import table
+
+    heading, *cells = table(result)
+    return Rows(cells, heading)
 
 
 def _grid(assignments: list[str]) -> dict[str, list[Any]]:
@@ -72,27 +81,3 @@ def _grid(assignments: list[str]) -> dict[str, list[Any]]:
         values = parse_value(f"[{text}]")
         grid[key] = values if isinstance(values, list) else list(map(parse_value, text.split(",")))
     return grid
-
-
-def _cells(row: dict[str, Any], keys: list[str]) -> list[str]:
-    error = "" if row["cost_se"] is None else f"{row['cost_se']:.2g}"
-    shares = [f"{row['utilization']:.1f}%", f"{100 * row['diverged']:.3g}%"]
-    return [*(str(row[key]) for key in keys), f"{row['cost']:.5g}", error, *shares]
-
-
-def _advice(result: "Sweep") -> list[Text]:
-    if result.budget is None:
-        return []
-    within = f"within {result.budget:g}% utilization"
-    if all(row["diverged"] == 1 for row in result.rows):
-        return [Text("Every run diverges at every threshold here", "bold red")]
-    if not result.best:
-        return [Text(f"No threshold here keeps the loop {within}; try larger ones", "bold yellow")]
-    advice = []
-    for row in result.best:
-        best = f"Best {within}: " + ", ".join(f"{key} = {row[key]}" for key in result.keys)
-        caveat = f", but {100 * row['diverged']:.3g}% of its runs diverge"
-        advice.append(
-            Text(best + caveat, "bold yellow") if row["diverged"] else Text(best, "bold green")
-        )
-    return advice

@@ -1,4 +1,4 @@
-"""The picture of a sweep: cost, utilization and divergence along one key, a line for the rest."""
+"""The picture of a sweep: cost, utilization, divergence and risk along one key."""
 
 from pathlib import Path
 from typing import Any
@@ -24,7 +24,9 @@ def draw_sweep(result: Sweep, name: str, path: Path) -> None:
         lines.setdefault(label, []).append(row)
 
     panels = [("cost", "cost J"), ("utilization", "channel utilization (%)")]
-    if any(row["diverged"] for row in rows):
+    if all(row.get("risk") for row in rows):
+        panels.append(("risk", "risk, with its 95% interval"))
+    elif any(row["diverged"] for row in rows):
         panels.append(("diverged", "share of runs that diverged"))
     with figure(path, 4.4 * len(panels), 4.2) as drawing:
         for index, (field, title) in enumerate(panels):
@@ -49,7 +51,7 @@ def draw_sweep(result: Sweep, name: str, path: Path) -> None:
 
 
 def _axis_key(result: Sweep) -> str | None:
-    if result.budget is not None:
+    if THRESHOLD in result.keys and (result.budget is not None or result.limits_risk):
         return THRESHOLD
     rows = result.rows
     return max(
@@ -76,16 +78,31 @@ def _draw_line(
     label: str,
     joined: bool,
 ) -> None:
-    values = [row[field] for row in line]
-    above = [2 * (row.get(f"{field}_se") or 0) for row in line]
-    below = [min(bar, 0.9 * value) for bar, value in zip(above, values, strict=True)]
+    values, below, above = zip(*(_point(row, field) for row in line), strict=True)
     colour = COLOURS[count % len(COLOURS)]
     style = _LINES[count // len(COLOURS) % len(_LINES)] if joined else ""
     axes.errorbar(x, values, [below, above], fmt="o", ls=style, ms=4, color=colour, label=label)
-    for place, row in zip(x, line, strict=True):
+    for place, value, row in zip(x, values, line, strict=True):
+        if field == "risk" and _is_a_bound(row["risk"]):
+            axes.plot(place, value, "v", ms=8, color=colour, label="at most")
         if row.get("best"):
-            ring = {"mfc": "none", "mec": "black", "label": "best within the budget"}
-            axes.plot(place, row[field], "o", ms=11, **ring)  # type: ignore[arg-type]
+            axes.plot(place, value, "o", ms=11, mfc="none", mec="black", label="chosen")
+
+
+def _point(row: dict[str, Any], field: str) -> tuple[float, float, float]:
+    """The value, and its bars below and above."""
+    if field != "risk":
+        bar = 2 * (row.get(f"{field}_se") or 0)
+        return row[field], min(bar, 0.9 * row[field]), bar
+    risk = row["risk"]
+    if _is_a_bound(risk):
+        return risk["high"], 0.0, 0.0
+    estimate = risk["estimate"]
+    return estimate, estimate - min(risk["low"], estimate), max(risk["high"] - estimate, 0.0)
+
+
+def _is_a_bound(risk: dict[str, Any]) -> bool:
+    return not (risk["estimate"] and risk["low"])
 
 
 def _finish(axes: Axes, field: str, result: Sweep) -> None:
@@ -98,6 +115,10 @@ def _finish(axes: Axes, field: str, result: Sweep) -> None:
         axes.set_ylim(0, 105)
         if result.budget is not None:
             axes.axhline(result.budget, color="black", ls="--", lw=1, label="budget")
+    elif field == "risk":
+        axes.set_yscale("log")
+        for allowed in {row["risk"]["allowed"] for row in result.rows} - {None}:
+            axes.axhline(allowed, color="black", ls=":", lw=1, label="allowed risk")
     elif field == "diverged":
         axes.set_ylim(-0.03, 1.03)
     axes.margins(x=0.08)
