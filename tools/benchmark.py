@@ -7,19 +7,22 @@ import argparse
 import os
 import platform
 
-from benchmarks import board, link, logs, montecarlo, payoff, scaling
+from benchmarks import board, iteration, link, logs, montecarlo, payoff, scaling
 from pico_image import pinned_image
 
 GROUPS = {
-    "iteration": board.iteration,
+    "iteration": iteration.linear,
+    "nonlinear": iteration.nonlinear,
     "step": board.step,
     "lockstep": link.lockstep,
     "realtime": link.realtime,
     "montecarlo": montecarlo.speed,
+    "branches": montecarlo.branches,
     "cores": montecarlo.cores,
     "scaling": scaling.tenfold,
     "logs": logs.long_logs,
     "payoff": payoff.timed_scenario,
+    "pendulum": payoff.cart_pendulum,
 }
 
 

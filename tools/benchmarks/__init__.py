@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ON_TARGET = Path(__file__).resolve().parents[1] / "on_target"
+MODELS = Path(__file__).resolve().parent / "models"
 
 
 class Row(NamedTuple):

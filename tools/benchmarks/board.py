@@ -10,19 +10,20 @@ from typing import Any
 import serial
 
 from anytime import DELIVERED, wire
-from anytime_hil import export_model, load_scenario, serve
+from anytime_hil import load_scenario, serve
 from anytime_hil.loop.arithmetic import Arithmetic
 
 from . import ON_TARGET, Row
 
 _STEPS = 31
+_PATIENCE_S = 900  # a long script takes the emulator minutes to read and compile
 _PAUSE_S = 0.2  # so that the USB interrupts of one request do not land in the time of the last
 
 
 @contextmanager
-def _running(script: str) -> Iterator[serial.Serial]:
+def running(script: str) -> Iterator[serial.Serial]:
     """Start `script` at the raw REPL, and give the console that it then has to itself."""
-    with serve("pico") as port, serial.serial_for_url(port, timeout=120) as console:
+    with serve("pico") as port, serial.serial_for_url(port, timeout=_PATIENCE_S) as console:
         console.write(wire.frame(wire.message(wire.HELLO, 0)))
         console.readline()
         console.write(b"\x03")
@@ -34,36 +35,6 @@ def _running(script: str) -> Iterator[serial.Serial]:
         yield console
 
 
-def iteration() -> Iterator[Row]:
-    floating = load_scenario("batch-reactor", {"controller.buffer": 17})
-    fixed = load_scenario(floating, {"controller.arithmetic": "fixed"})
-    x, linear = list(floating.plant.x0 or ()), floating.plant.model.linear
-    assert linear is not None
-    script = f"""{(ON_TARGET / "iterations.py").read_text()}
-def generated(source):
-    names = dict()
-    exec(source, names)
-    return names["controller"]()
-import json
-print(json.dumps([
-    measure(Plain({linear.A.tolist()}, {linear.B.tolist()}, {linear.K.tolist()}), {x}),
-    measure(generated({export_model(fixed)!r}), {Arithmetic(fixed, "single", True).encode(x)}),
-    measure(generated({export_model(floating)!r}), {x}),
-]))
-"""
-    with _running(script) as console:
-        (plain_us, plain_bytes), in_fixed, in_float = json.loads(console.readline())
-    for name, (us, allocated), factor in [("fixed", in_fixed, 20), ("floating", in_float, 2)]:
-        yield Row(
-            f"one iteration of the batch reactor, {name} point",
-            f"{us:.1f} µs, {allocated:.0f} B",
-            f"{plain_us:.0f} µs, {plain_bytes:.0f} B",
-            f"{plain_us / us:.1f}× faster",
-            f"{factor}×" + ", 0 B" * (name == "fixed"),
-            plain_us / us >= factor and (allocated == 0 or name != "fixed"),
-        )
-
-
 def step() -> Iterator[Row]:
     """A delivered sample with no iteration granted: all of a step but its iterations."""
     arithmetic = Arithmetic(load_scenario("paper"), "single", viper=True)
@@ -73,7 +44,7 @@ def step() -> Iterator[Row]:
     padding = struct.calcsize(wire.ANSWER_HEAD) - wire.HEAD_SIZE
     script = f"{(ON_TARGET / 'steps.py').read_text()}\nmain(1, {_STEPS}, '<xI{padding}x2f')\n"
     medians, sizes = [], set()
-    with _running(script) as console:
+    with running(script) as console:
         console.write(wire.frame(wire.message(wire.CONFIGURE, 1, setup)))
         console.readline()
         for _ in ("node", "echo"):
@@ -98,7 +69,7 @@ def step() -> Iterator[Row]:
 
 def _step_profile(settings: dict[str, Any], model: bytes, whole_us: int) -> Iterator[Row]:
     script = f"{(ON_TARGET / 'step_parts.py').read_text()}\nmain({settings!r}, {model!r})\n"
-    with _running(script) as console:
+    with running(script) as console:
         us = json.loads(console.readline())
     parts = {
         "decoding and checking the request": us["unframe"],

@@ -9,7 +9,7 @@ import numpy as np
 
 from anytime_hil import load_scenario, sweep
 
-from . import Row, seconds, side_by_side
+from . import MODELS, Row, seconds, side_by_side
 
 _STEPS, _BLOCK, _BLOCKS = 50, 2**15, 4
 
@@ -29,6 +29,19 @@ def speed() -> Iterator[Row]:
     )
     figures = f"{draws / 1e6:.1f} M/s", f"{share:.2f}×", "at least 0.6×"
     yield Row(f"{what} the draws alone", rate, *figures, share >= 0.6)
+
+
+def branches() -> Iterator[Row]:
+    bounded, runs = load_scenario("paper"), _BLOCK * _BLOCKS
+    branching = load_scenario(bounded, {"plant.model": str(MODELS / "saturated_by_if.py")})
+    ours, reference = side_by_side(
+        7,
+        lambda: runs * _STEPS / seconds(lambda: sweep(branching, runs=runs, workers=1)),
+        lambda: runs * _STEPS / seconds(lambda: sweep(bounded, runs=runs, workers=1)),
+    )
+    figures = f"{ours / 1e6:.1f} M/s", f"{reference / 1e6:.1f} M/s", f"{ours / reference:.2f}×"
+    what = "the plant written with `if`, beside `min` and `max`"
+    yield Row(what, *figures, "at least 0.7×", ours / reference >= 0.7)
 
 
 def cores() -> Iterator[Row]:

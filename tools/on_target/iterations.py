@@ -40,6 +40,12 @@ class Plain:
         return True
 
 
+def generated(source: str) -> "Any":
+    names: dict[str, Any] = {}
+    exec(source, names)
+    return names["controller"]()
+
+
 def measure(controller: "Any", x: "Any") -> "tuple[float, float]":
     """Microseconds and bytes for each iteration after the first, which makes no prediction."""
     controller.begin(1, x)
