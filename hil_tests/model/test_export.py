@@ -64,6 +64,13 @@ def test_a_module_that_computes_wrongly_does_not_load(tmp_path, changes, right, 
     assert "this board computes" in micropython(LOAD, tmp_path, source.replace(right, wrong, 1))
 
 
+def test_the_known_answer_is_not_at_a_limit_that_would_hide_a_wrong_one(tmp_path):
+    source = export_model(load_scenario("heater", {"controller.buffer": 1}))
+    assert micropython(LOAD, tmp_path, source) == "loaded"
+    wrong = source.replace("kp, ki = 0.1,", "kp, ki = 0.2,")
+    assert "this board computes" in micropython(LOAD, tmp_path, wrong)
+
+
 def test_code_for_one_core_is_never_loaded_on_another(tmp_path):
     source = export_model(load_scenario("paper", NATIVE), core="rp2040")
     assert "is for rp2040, and not for this board" in micropython(LOAD, tmp_path, source)

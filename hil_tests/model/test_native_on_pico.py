@@ -45,6 +45,18 @@ def test_a_native_run_agrees_and_allocates_nothing(pico):
     assert bench(load_scenario("paper", NATIVE), target=pico).allocated_per_iteration == 0
 
 
+def test_an_observer_and_a_set_point_run_in_machine_code(pico):
+    scenario = load_scenario(
+        "heater", NATIVE | {"steps": 12, "plant.x0": [48.0], "channel": {"q": 0.6}}
+    )
+    record = run(scenario, target=pico)
+    assert (record.summary["target"]["code"], record.summary["reference"]["agrees"]) == (
+        "native",
+        True,
+    )
+    np.testing.assert_allclose(trajectory(record), trajectory(simulate(scenario)), atol=1e-4)
+
+
 def test_the_rom_hides_no_fault_behind_a_limit(pico, tmp_path):
     source = "def f(x, u): return [x[0] + 1]\ndef kappa(x): return [(x[0] - 2) / (x[0] - 2)]\n"
     with pytest.raises(ModelError, match=r"line 2: ZeroDivisionError.*on the target"):

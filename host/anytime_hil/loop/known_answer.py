@@ -70,7 +70,7 @@ def _samples(scenario: Scenario) -> Iterator[Vector]:
     if x0 and math.hypot(*x0) < 1e30:
         centres.append(scenario.models.sensor.load()["measure"](x0))
     for centre in centres:
-        for scale in (*_SCALES, 0.0):
+        for scale in (*_SCALES, *(-s for s in _SCALES), 0.0):
             yield to_single(
                 [c + scale * v for c, v in zip(centre, any_state(outputs), strict=True)]
             )
