@@ -82,7 +82,7 @@ def estimate_risk(
             yield Risk(failures / plain.runs, low, high, PLAIN, work=work, failing=plain)
             return
         yield replace(unsure, note=UNFINISHED, work=work)
-        if failures >= 2 * _ENOUGH_FAILURES and mission <= _MOST_STEPS / 4:
+        if failures >= _ENOUGH_FAILURES and mission <= _MOST_STEPS / 4:
             stretch = mission  # plain runs will do, and they can be whole
             continue
         if settled:
