@@ -56,6 +56,6 @@ def _falls(scenario: Scenario, iterations: list[int]) -> list[float]:
     with TemporaryDirectory() as folder:
         trace = Path(folder, "iterations.csv")
         trace.write_text("".join(f"{line}\n" for line in ["N", *iterations]))
-        replayed = load_scenario(scenario, {"processor": {"trace": trace}})
+        replayed = load_scenario(scenario, {"processor": {"trace": trace, "repeat": True}})
         rows = sweep(replayed, {"channel.q": _DELIVERED}, runs=_RUNS).rows
     return [row["diverged"] for row in rows]
