@@ -32,6 +32,7 @@ class Observer:
         self.start = self.z0 + tuple(r)
         self.delay = delay
         self.predictions = 0  # for whoever counts work, and resets this
+        self._targets = len(r)
         self._predict = predict
         self._observe = observe
         self._usual_age = delay
@@ -62,6 +63,8 @@ class Observer:
         """w at the sample's step, and brought from there to the present. `adopt` keeps it."""
         inputs, states = self._inputs, self._states
         at = len(inputs) - 1 - age
+        if len(r) != self._targets:
+            raise ValueError(f"r has {len(r)} values, expected {self._targets}")
         if self._observe:
             while len(states) <= at and states[-1] is not None:
                 self._extend()

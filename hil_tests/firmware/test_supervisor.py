@@ -87,6 +87,18 @@ print(json.dumps(costs))
     assert micropython(DOUBLING + script, tmp_path) == [2, 2, 2]  # across the sample's age alone
 
 
+def test_a_set_point_of_the_wrong_length_is_named(tmp_path):
+    script = """
+c = controller()
+c.begin(DELIVERED, (1.0,), (50.0,))
+try:
+    c.iterate()
+except ValueError as error:
+    print(json.dumps(str(error)))
+"""
+    assert micropython(DOUBLING + script, tmp_path) == "r has 1 values, expected 0"
+
+
 def test_a_sample_that_is_overtaken_too_old_or_finds_no_time_is_not_used(tmp_path):
     script = """
 c = controller(delay=2)

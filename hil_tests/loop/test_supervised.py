@@ -164,3 +164,11 @@ def test_a_script_is_played_recorded_and_replayed(port, tmp_path):
     assert np.hstack([record.x, record.u]).tolist() == [[1, -3], [0, 0], [0, 0], [3, 0]]
     assert record.column("age").tolist() == [0, 0, 0, 1]
     assert (replay(tmp_path, port=port).steps, record.settings["steps"]) == (4, 4)
+
+
+def test_an_output_too_large_to_square_has_diverged(tmp_path):
+    source = "def f(x, u): return [x[0] + 1]\ndef kappa(z): return [0]\n"
+    source += "def measure(x): return [3.0 ** x[0]]\n"
+    tables = {"steps": 600, "observer": {}, "setpoint": {"value": 1}}
+    record = simulate(write_model(tmp_path, source) | tables)
+    assert (record.status, record.x[-1, 0]) == ("diverged", 209)  # 3^210 is past 10^100

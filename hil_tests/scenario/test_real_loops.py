@@ -44,6 +44,7 @@ PENDULUM = {"A": [[0, 1], [19.6, 0]], "B": [[0], [1]], "K": [83.6, 16], "continu
         (CART + "[[setpoint]]\nvalue = [1, 1]", "setpoint[0].value: no input can hold [1.0, 1.0]"),
         (HEATER + "[[setpoint]]\nvalue = 101", "it takes u = 1.01, past plant.u_max"),
         (HEATER + "[[setpoint]]\nvalue = -1", "past plant.u_min"),
+        (CART + "[[setpoint]]\nvalue = [1e300, 0]", "setpoint[0].value[0] must be at most"),
         (HEATER + "[[setpoint]]\nat = 3", "setpoint[0].value is missing"),
         (HEATER + "[[setpoint]]\nvalue = 1\n" * 2, "setpoint[1].at must come after step 0"),
         (CART + "u_min = 2\nu_max = 1", "plant.u_max must be above plant.u_min"),

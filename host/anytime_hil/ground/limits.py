@@ -2,6 +2,7 @@
 
 MAX_STEPS = 100_000_000
 MAX_DIMENSION = 100  # states, and inputs
+MAX_MAGNITUDE = 1e100  # of a state, an output or a set point, so that sums of squares stay finite
 MAX_BUFFER = 1000
 MAX_PERIOD_S = 86_400.0
 MAX_TIMED_PERIOD_S = 60.0  # well inside the 2^29 us that a board's clock can tell apart

@@ -5,6 +5,7 @@ from operator import add
 
 from anytime import SILENT
 
+from ..ground.limits import MAX_MAGNITUDE
 from ..model.model import FAILURES, Vector
 from ..scenario.parts import Scenario
 from .actuator import Actuator
@@ -34,6 +35,7 @@ class World:
         self._measure = self._sensor.load()["measure"] if "observer" in scenario.settings else None
         self._setpoints = {setpoint.at: setpoint.value for setpoint in scenario.setpoints}
         self._network = Network()
+        self._makes_u = "observe, predict or kappa" if scenario.law.remembers else "kappa"
 
     def offer(self) -> Offer:
         """Measure the state, and draw what channel and processor do at this step."""
@@ -79,7 +81,7 @@ class World:
                 x = tuple(map(add, x, disturbance.value))
         diverged = not hypot(*x) < self._plant.diverges_at  # NaN has diverged too
         if diverged or isnan(sum(u)):
-            self._plant.model.refuse_nan("kappa", u, self.x)
+            self._plant.model.refuse_nan(self._makes_u, u, self.x)
             self._plant.actual.refuse_nan("f", x, self.x, u)
         self.x, self.diverged = x, diverged
         self.k += 1
@@ -95,6 +97,6 @@ class World:
             problem = f"measure returned {len(y)} values, expected {outputs}"
             raise self._sensor.bad_result(f"at step {self.k}, {problem}")
         self._sensor.refuse_nan("measure", y, self.x)
-        if not hypot(*y) < inf:
+        if not hypot(*y) < MAX_MAGNITUDE:
             raise OverflowError
         return y

@@ -31,6 +31,8 @@ class LawProbe(Probe):
         counted = f"z has length {len(z)}"
         if self._observed:
             counted += ", from observer.z0" if self._z0 else "; observer.z0 sets that"
+        elif callable(self.names.get("observe")):
+            counted += "; `observe` counts only if the scenario has an [observer]"
 
         def call(name: str, *vectors: Vector) -> tuple[float, ...]:
             try:

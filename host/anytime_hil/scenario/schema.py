@@ -10,6 +10,7 @@ from ..ground.limits import (
     MAX_BUFFER,
     MAX_DELAY,
     MAX_DIMENSION,
+    MAX_MAGNITUDE,
     MAX_PERIOD_S,
     MAX_SETPOINTS,
     MAX_STEPS,
@@ -35,6 +36,7 @@ Table = dict[str, Any]
 FAULT_KINDS = ("flip", "drop", "insert", "repeat", "cut", "endless", "text")
 
 _numbers = one_or_listed(number(), MAX_DIMENSION)
+_targets = one_or_listed(number(-MAX_MAGNITUDE, MAX_MAGNITUDE), MAX_DIMENSION)
 _matrix = by_type(text, one_or_listed(_numbers, MAX_DIMENSION))
 _deviations = one_or_listed(number(0), MAX_DIMENSION)
 _limits = one_or_listed(number(0, above=True), MAX_DIMENSION)
@@ -141,7 +143,7 @@ KEYS: Table = {
         "x0": _numbers,
         "noise": _deviations,
         "disturbance": _tables(_DISTURBANCE, 1000),
-        "diverges_at": number(0, 1e100, above=True),
+        "diverges_at": number(0, MAX_MAGNITUDE, above=True),
         "states": _state_labels,
         "units": _labels,
         "inputs": _labels,
@@ -155,7 +157,7 @@ KEYS: Table = {
         "noise": _deviations,
         "drift": _limits,
     },
-    "setpoint": _tables({"at": whole(0, MAX_STEPS), "value": _numbers}, MAX_SETPOINTS),
+    "setpoint": _tables({"at": whole(0, MAX_STEPS), "value": _targets}, MAX_SETPOINTS),
     "sensor": {"threshold": number(0), "noise": _deviations},
     "channel": {
         "q": _probability,
