@@ -7,7 +7,8 @@ from anytime_hil.jobs.doctor import CHECKS
 from support import altered_firmware, has_emitter
 
 
-def test_a_sound_target(anytime):
+def test_a_sound_target(anytime, caplog, monkeypatch):
+    monkeypatch.setattr("anytime_hil.views.run_words._SIZEABLE", 0)  # as on a slow board
     result = anytime("doctor", "--target", "unix", "--json")
     checks = {check["name"]: check for check in result.json["checks"]}
     assert (result.status, result.json["healthy"], list(checks)) == (0, True, list(CHECKS))
@@ -15,6 +16,7 @@ def test_a_sound_target(anytime):
         assert checks[name]["outcome"] == "ok"  # the others may warn on a busy machine
     assert checks["precision"]["detail"] == "double, 53 bits"
     assert checks["fixed kernel"]["detail"].startswith("viper" if has_emitter() else "bytecode")
+    assert "actuator.delay" not in caplog.text
 
 
 def test_it_never_takes_the_unix_port_for_a_missing_board(anytime, monkeypatch):
