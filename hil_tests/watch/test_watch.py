@@ -98,6 +98,18 @@ def test_a_verdict_does_not_take_changed_conditions_for_steady_ones(helped, anyt
     assert "delivery rate 1<" in report
 
 
+def test_what_must_be_measured_is_measured_before_the_first_change(tmp_path, loop):
+    (tmp_path / "link.csv").write_text("delivered\n" + "1\n0\n0\n1\n" * 50)
+    loop.write_text(LOOP.replace("q = 0.9", 'trace = "link.csv"\nrepeat = true'))
+    with watching(tmp_path / "out", loop, "--speed", 20) as watched:
+        watched.run_for(200)
+        watched.send({"q": 1})
+        watched.run_for(watched.steps)
+        record = watched.stop()
+    assert record.column("beta").mean() > 0.65
+    assert certify(record).q == pytest.approx(0.5, abs=0.02)
+
+
 @pytest.mark.xdist_group("helped")
 @pytest.mark.parametrize(
     ("text", "status", "said"),
@@ -106,6 +118,7 @@ def test_a_verdict_does_not_take_changed_conditions_for_steady_ones(helped, anyt
         (lambda own: own.replace('"q": 1', '"q": 0'), 1, "beta"),
         (lambda own: own.replace('"q": 1', '"q": 2'), 2, "changes.jsonl, line 1"),
         (lambda own: own + "[", 2, "changes.jsonl, line 2"),
+        (lambda own: "", 2, "has 0 changes, but run.json says 1"),
     ],
 )
 def test_replay_reads_the_changes(helped, anytime, tmp_path, text, status, said):
