@@ -1,5 +1,6 @@
 """The fixed-point kernels as the emitter of each architecture and release compiles them."""
 
+import os
 import runpy
 import subprocess
 import sys
@@ -23,7 +24,8 @@ EMITTERS += [(release, each) for release in ("1.25.0", "newest") for each in ARC
 
 
 def run_kernel(release, architecture, function, words, j, folder):
-    program = mpy_cross.mpy_cross if release == "newest" else TOOLS["mpy_cross"](release)
+    newest = os.environ.get("ANYTIME_MPY_CROSS", mpy_cross.mpy_cross)
+    program = newest if release == "newest" else TOOLS["mpy_cross"](release)
     code, version = viper.compiled(program, architecture, function, folder)
     return viper.call(architecture, code, version, words, j, TOOLS["qemu_xtensa"](), folder)
 
