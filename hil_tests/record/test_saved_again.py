@@ -145,6 +145,7 @@ def places_in(value, path=()):
         (["summary", "cost"], "low", "summary.cost must be a number"),
         (["summary", "samples"], [], "summary.samples must be a table"),
         (["model", "linear", "A", 0, 0], None, r"model\.linear\.A\[0\]\[0\] must be a number"),
+        (["law", "gains", "L"], [], r"law\.gains\.L must be 4×4"),
         (["status"], "fine", "status must be one of complete"),
     ],
 )

@@ -1,4 +1,4 @@
-"""The type of everything that is read from run.json, but for the scenario and the graphs."""
+"""The types and sizes of what is read from run.json, but for the scenario and the graphs."""
 
 import sys
 from typing import Any, NamedTuple
@@ -138,6 +138,31 @@ def check_types(description: dict[str, Any]) -> None:
             _check(summary, _ON_A_TARGET, "summary")
         if summary["steps"]:
             _check(summary, _all(float, "cost utilization"), "summary")
+    _check_sizes(description)
+
+
+def _check_sizes(description: dict[str, Any]) -> None:
+    law, plant = description.get("law"), description["actual"] or description["model"]
+    models = {key: description.get(key) for key in ("model", "actual", "rate", "delayed")}
+    for key, model in (models | {"law.model": law and law["model"]}).items():
+        if model and model["linear"]:
+            n, m = model["states"], model["inputs"]
+            _require(model["linear"], f"{key}.linear.", A=(n, n), B=(n, m), K=(m, n))
+    if law:
+        width, inputs = law["model"]["states"], law["model"]["inputs"]
+        outputs = law["model"]["defines"]["observe"][1]
+        if len(law["z0"]) != width - outputs * bool(description["scenario"].get("setpoint")):
+            raise InputError("is damaged: law.z0 has the wrong length")
+        if description["C"] is not None:
+            _require(description, "", C=(outputs, plant["states"]))
+        if gains := law["gains"]:
+            _require(gains, "law.gains.", L=(width, outputs), C=(outputs, width), R=(inputs, width))
+
+
+def _require(table: dict[str, Any], prefix: str, **sizes: tuple[int, int]) -> None:
+    for name, (rows, columns) in sizes.items():
+        if [len(row) for row in table[name]] != [columns] * rows:
+            raise InputError(f"is damaged: {prefix}{name} must be {rows}×{columns}")
 
 
 def _check(value: Any, shape: Any, key: str) -> None:
