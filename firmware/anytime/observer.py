@@ -4,6 +4,7 @@ The model's functions take one vector w, which is z followed by the set point r 
 Steps are counted back from the present, as ages, so no counter grows with the run.
 """
 
+from builtins import all, len, map, tuple  # as globals, a board finds them sooner
 from math import isfinite
 
 TYPE_CHECKING = False
@@ -68,7 +69,7 @@ class Observer:
         if self._observe:
             while len(states) <= at and states[-1] is not None:
                 self._extend()
-            w = states[min(at, len(states) - 1)]
+            w = states[at] if at < len(states) else None
             z = w[: len(self.z0)] if w and all(map(isfinite, w)) else self.z0
             w = tuple(self._observe(tuple(z) + tuple(r), y))
         else:

@@ -9,6 +9,8 @@ One period:
         pass
 """
 
+from builtins import tuple  # as a global, a board finds it sooner
+
 from .controller import DELIVERED, LOST, SILENT
 
 TYPE_CHECKING = False
