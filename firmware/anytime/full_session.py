@@ -2,7 +2,7 @@
 
 import gc
 from struct import calcsize, unpack_from
-from time import ticks_diff, ticks_us
+from time import sleep_ms, ticks_diff, ticks_us
 
 from .changes import Changes
 from .controller import DELIVERED, SILENT
@@ -110,6 +110,7 @@ class FullSession(Session):
         self._begin(DELIVERED, unpack_from(self._sample, request, STEP_HEAD_SIZE), 0)
         gc.collect()
         free = gc.mem_free()
+        sleep_ms(1)  # USB work that queued up meanwhile would be charged to the first iteration
         began = ticks_us()
         controller.iterate()
         first = ticks_us()
