@@ -91,6 +91,7 @@ def test_boot_text_and_a_slow_start_are_waited_out(anytime):
 
 
 def test_without_a_unix_port_the_error_says_what_still_works(anytime, monkeypatch):
+    monkeypatch.delenv("ANYTIME_MICROPYTHON", raising=False)
     monkeypatch.setattr("anytime_hil.boards.unix.find_spec", lambda _: None)
     monkeypatch.setenv("PATH", "")
     refused(anytime("run", "paper"), "WSL", "simulate", "--port")
