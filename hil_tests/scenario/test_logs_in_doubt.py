@@ -61,6 +61,15 @@ def test_a_known_log_in_any_layout_gives_the_right_answer_or_a_question(tmp_path
     assert sum(asked) > 0.97 * len(asked)
 
 
+def test_a_run_can_go_on_past_a_cut_last_number_or_a_garbled_heading(log):
+    numbers = [n for n in range(45) if n % 10 != 3]
+    flags, question = read(log("seq\n" + "".join(f"{n}\n" for n in numbers) + "4"))
+    assert flags == [int(n in numbers) for n in range(45)]
+    assert offered(question)[0] == {"channel.skip": 42}
+    flags, question = read(log("??,time\n1,0.0\n0,0.1\n1,0.2\n"))
+    assert (flags, len(offered(question))) == ([1, 0, 1], 2)
+
+
 ASKED = ["capture.csv", "first-line-cut.log", "node-id.csv"]
 CLEAR = sorted({path.name for path in LOGS.iterdir()} - {*ASKED, "execution-times.csv"})
 

@@ -97,7 +97,7 @@ def test_a_faulty_model_is_named_with_its_line(tmp_path, loop, source, words):
 
 
 def test_a_model_may_only_import_what_micropython_has(tmp_path):
-    with pytest.raises(ModelError, match=r"line 1: ImportError.*MicroPython"):
+    with pytest.raises(ModelError, match=r"line 1: ImportError.*floats, lists and `math`"):
         run(write_model(tmp_path, "import numpy\n" + GOOD))
 
 

@@ -30,7 +30,9 @@ def believable(log: Log, numbers: NDArray[Any], lines: NDArray[Any]) -> NDArray[
         shorter = len(str(int(numbers[end]))) < len(str(int(numbers[neighbour])))
         cut = shorter and (end == -1 or steps[end] > longest)
         odd[end] = not odd[neighbour] and (cut or steps[end] > _REORDERING + 4 * longest)
-        kept[end] = not (odd[end] and steps[end] > _FAR)
+        may_wrap = "wrap" in log.options or int(numbers[neighbour]) % 2**8 >= 2**8 - _REORDERING
+        fallen = end == -1 and steps[end] < -_REORDERING and not may_wrap
+        kept[end] = not (odd[end] and (steps[end] > _FAR or fallen))
     log.doubt_lines(lines[odd], "the number is out of line with the rest, as if cut or garbled")
     log.set_aside["garbled"] += int((~kept).sum())
     return kept

@@ -82,6 +82,7 @@ def _story(table: Table, column: Column, chosen: bool) -> Story | None:
     meaning = words.meaning_of_one(name)
     is_title = len(table.columns) == 1 and len(name.split(",")[0].split()) > 1
     against = said & words.TROUBLE if is_title else words.unknown(name, words.NEUTRAL)
+    against -= {"??"}  # letters that an encoding lost are a doubt, but say nothing against it
     likeliest = meaning or ("lost" if said & words.LOST else "delivered")
     # A legend, such as "lost = 0", can turn a heading round.
     has_legend = re.search(r"[=:] *\d|\d *[=:]", " ".join(column.names))
