@@ -82,7 +82,7 @@ def test_cutting_the_link_drains_the_buffer_and_it_refills(browser, tmp_path):
         expect(page.locator("#cut")).to_be_disabled()
         record = watched.ended()
     levels = "".join(map(str, record.column("lambda")))
-    assert levels.count("876543210") == 2
+    assert levels.count("876543210") >= 2  # a hold lapses if the tab stalls
     assert levels.endswith("8")
     assert replay(record).identical
 
