@@ -7,7 +7,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import board, iteration, link, logs, montecarlo, payoff, scaling
+from benchmarks import board, iteration, link, logs, montecarlo, payoff, scaling, watch
 from pico_image import pinned_image
 
 GROUPS = {
@@ -16,6 +16,8 @@ GROUPS = {
     "step": board.step,
     "lockstep": link.lockstep,
     "realtime": link.realtime,
+    "watch": watch.late_steps,
+    "watch-memory": watch.memory,
     "montecarlo": montecarlo.speed,
     "branches": montecarlo.branches,
     "cores": montecarlo.cores,
