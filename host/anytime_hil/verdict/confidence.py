@@ -65,7 +65,7 @@ def measurement(problem: Problem, criteria: Criteria, confidence: float) -> dict
         if required and bound is not None and bound < 1 and tests in criteria.certifying():
             bearable.append(_longest_bearable(tests, brief[critical], required))
     for name, least in required.items() if bearable else ():
-        result[name]["bearable_outage"] = max(*bearable, least)
+        result[name]["bearable_outage"] = max(min(bearable), least)
     return result
 
 

@@ -11,7 +11,8 @@ from ..model.model import Matrix
 FEWEST_OUTAGES = 20  # from fewer, nothing can be said about their lengths
 
 _MOST_LENGTHS = 64  # that get a chance of their own
-_SURPRISE = 0.01
+_SURPRISE, _MILD_SURPRISE = 0.01, 0.05
+_MOST_POOLED = 150
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +45,15 @@ class Outages:
         )
 
     def by_length(self) -> Matrix:
-        """A row of (went on, ended) for lengths 1, 2, ... The last row pools all longer ones."""
-        tail = int(self.lengths[-FEWEST_OUTAGES]) if self.count >= FEWEST_OUTAGES else 1
+        """A row of (went on, ended) for lengths 1, 2, ... The last row pools all longer ones.
+
+        It pools more of them where nothing hints that long outages differ from short ones.
+        """
+        more = max(min(self.count // 5, _MOST_POOLED), FEWEST_OUTAGES)
+        return self._rows(more if self.look_geometric(_MILD_SURPRISE) else FEWEST_OUTAGES)
+
+    def _rows(self, pool: int) -> Matrix:
+        tail = int(self.lengths[-pool]) if self.count >= pool else 1
         while longer := self._heavier_tail(tail):
             tail = longer
         last = min(tail, _MOST_LENGTHS)
@@ -54,16 +62,16 @@ class Outages:
         rows[-1] = max(rows[-1], self.pooled(tail), key=lambda row: row[0] / (sum(row) or 1))
         return rows
 
-    def look_geometric(self) -> bool:
+    def look_geometric(self, surprise: float = _SURPRISE) -> bool:
         """Whether one chance of ending explains every length."""
         from scipy.special import chdtrc
 
-        rows = self.by_length()
+        rows = self._rows(FEWEST_OUTAGES)
         if len(rows) < 2:
             return True
         expected = np.outer(rows.sum(axis=1), rows.sum(axis=0)) / rows.sum()
         statistic = ((rows - expected) ** 2 / np.maximum(expected, 1e-9)).sum()
-        return bool(chdtrc(len(rows) - 1, statistic) > _SURPRISE) and not self._heavier_tail(1)
+        return bool(chdtrc(len(rows) - 1, statistic) > surprise) and not self._heavier_tail(1)
 
     def _heavier_tail(self, length: int) -> int | None:
         """A greater length from which outages go on surprisingly long, for those from `length`."""
