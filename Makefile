@@ -5,12 +5,7 @@ BIN := $(VENV)/bin
 .PHONY: demo test check benchmark soak
 
 demo: $(VENV)/.product
-	@mkdir -p runs && out=$$(mktemp -d runs/demo-XXXX) && \
-	for algorithm in a1 baseline; do \
-	  $(BIN)/anytime run paper --set steps=500 --set controller.algorithm=$$algorithm \
-	    --out $$out/$$algorithm && echo || exit; \
-	done && \
-	$(BIN)/anytime report $$out/a1 $$out/baseline --out $$out/report.html
+	@$(BIN)/python tools/demo.py
 
 test: $(VENV)/.development
 	$(BIN)/python tools/pico_image.py

@@ -84,12 +84,19 @@ def risk_figure(risk: dict[str, Any]) -> str:
     return f"{risk['estimate']:.2g} ({risk['low']:.2g} to {risk['high']:.2g})"
 
 
+def risk_in_mission(risk: dict[str, Any]) -> str:
+    return f"{risk_figure(risk)} in {_mission(risk)}"
+
+
+def _mission(risk: dict[str, Any]) -> str:
+    unit, name = next((span for span in _SPANS if risk["mission"] >= span[0]), _SPANS[-1])
+    return f"{risk['mission'] / unit:.3g} {name}"
+
+
 def _risk(risk: dict[str, Any] | None) -> list[Line]:
     if risk is None:
         return []
-    unit, name = next((span for span in _SPANS if risk["mission"] >= span[0]), _SPANS[-1])
-    text = f"the chance of leaving the limits in {risk['mission'] / unit:.3g} {name}"
-    text += f" is {risk_figure(risk)}"
+    text = f"the chance of leaving the limits in {_mission(risk)} is {risk_figure(risk)}"
     if risk["estimate"] and 1e-12 < risk["high"] < 0.1 and risk["method"] != "upper bound only":
         text += f", or one in {_round(1 / risk['high'])} at worst"
     if risk["allowed"]:

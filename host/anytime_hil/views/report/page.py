@@ -35,7 +35,7 @@ def write_page(records: list[Record], verdicts: list[Certificate | str], path: P
             _run(*run, verdict, label)
             for run, verdict, label in zip(runs, verdicts, labels, strict=True)
         ]
-        body = "<hr>".join([_comparison(runs, labels), *pages])
+        body = "<hr>".join([_comparison(runs, labels, verdicts), *pages])
     style = Path(__file__).with_name("style.css").read_text(encoding="utf-8")
     page = (
         f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">{GENERATOR}'
@@ -75,14 +75,24 @@ def comparison_rows(records: list[Record]) -> list[list[str]]:
     return rows
 
 
-def _comparison(runs: list[tuple[Record, Binned]], labels: list[str]) -> str:
+def _comparison(
+    runs: list[tuple[Record, Binned]], labels: list[str], verdicts: list[Certificate | str]
+) -> str:
     records = [record for record, _ in runs]
     head = "".join(f"<th>{escape(label)}</th>" for label in ["", *labels])
-    table = _table(comparison_rows(records), f"<thead><tr>{head}</tr></thead>")
+    outcome, *rows = comparison_rows(records)
+    table = _table([outcome, *_verdict_rows(verdicts), *rows], f"<thead><tr>{head}</tr></thead>")
     same_luck = len({record.settings["seed"] for record in records}) == 1
     luck = "One seed, so the same luck" if same_luck else "Different seeds, so different luck"
     note = f"{luck}. A single run can mislead; <code>anytime sweep</code> averages many."
     return f"<h1>{len(runs)} runs compared</h1><p>{note}</p>{table}{charts.norms(runs, labels)}"
+
+
+def _verdict_rows(verdicts: list[Certificate | str]) -> list[list[str]]:
+    judged = [None if isinstance(each, str) else each for each in verdicts]
+    risks = [verdict_words.risk_in_mission(c.risk) if c and c.risk else "" for c in judged]
+    rows = [["verdict", *(verdict_words.title(c).lower() if c else "not analysed" for c in judged)]]
+    return rows + [["chance of leaving the limits", *risks]] * any(risks)
 
 
 def _run(record: Record, binned: Binned, certificate: Certificate | str, title: str) -> str:
