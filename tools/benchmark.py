@@ -7,7 +7,7 @@ import argparse
 import os
 import platform
 
-from benchmarks import board, iteration, link, logs, montecarlo, payoff, scaling, watch
+from benchmarks import board, iteration, link, logs, montecarlo, payoff, scaling, verdict, watch
 from pico_image import pinned_image
 
 GROUPS = {
@@ -25,13 +25,16 @@ GROUPS = {
     "logs": logs.long_logs,
     "payoff": payoff.timed_scenario,
     "pendulum": payoff.cart_pendulum,
+    "risk": verdict.exact_risks,
+    "verdict": verdict.whole_verdict,
+    "coverage": verdict.coverage,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("groups", nargs="*", metavar="GROUP", help=", ".join(GROUPS))
-    chosen = parser.parse_args().groups or list(GROUPS)
+    chosen = parser.parse_args().groups or [name for name in GROUPS if name != "coverage"]
     if unknown := set(chosen) - set(GROUPS):
         parser.error(f"unknown group {unknown.pop()}; choose from {', '.join(GROUPS)}")
     os.environ.setdefault("ANYTIME_PICO_IMAGE", str(pinned_image()))
