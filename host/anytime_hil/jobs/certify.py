@@ -15,9 +15,10 @@ from ..scenario import Scenario, ScenarioSource
 from ..scenario.chance import LOG_SUFFIXES
 from ..scenario.dynamics import build_models
 from ..scenario.load import assemble, read_settings
-from ..scenario.overrides import apply_overrides
+from ..scenario.overrides import apply_overrides, parse_value
 from ..scenario.schema import check_table, with_defaults
 from ..scenario.to_text import toml_value
+from ..scenario.values import plain
 from ..verdict import recorded, stated
 from ..verdict.assessment import Assessment, Request, risk_alone
 from ..verdict.certificate import Certificate
@@ -128,8 +129,18 @@ def gather(source: Source, overrides: Mapping[str, Any]) -> Problem:
 
 
 def _command(source: Source, overrides: Mapping[str, Any]) -> str:
-    named = shlex.quote(os.fspath(source)) if isinstance(source, str | os.PathLike) else "SCENARIO"
-    changes = (
-        f"{key}={toml_value(value)}" for key, value in overrides.items() if value is not None
-    )
-    return f"anytime simulate {named}" + "".join(f" --set {shlex.quote(each)}" for each in changes)
+    """That simulates the same loop, if it can be written as one."""
+    if isinstance(source, str | os.PathLike) and None not in map(_as_given, overrides.values()):
+        changes = (f"{key}={_as_given(value)}" for key, value in overrides.items())
+        options = "".join(f" --set {shlex.quote(each)}" for each in changes)
+        return f"anytime simulate {shlex.quote(os.fspath(source))}{options}"
+    return "anytime simulate SCENARIO"
+
+
+def _as_given(value: Any) -> str | None:
+    if isinstance(value, str) and value.isidentifier() and parse_value(value) == value:
+        return value
+    try:
+        return None if value is None else toml_value(plain(value))
+    except TypeError:  # such as a StateSpace
+        return None
