@@ -87,6 +87,12 @@ def test_check_needs_the_upper_end_to_be_within_the_allowed_risk(anytime, allowe
     assert ("not within the allowed" in result.out.splitlines()[0]) == bool(status)
 
 
+def test_the_advice_for_a_loop_that_is_stable_but_too_risky_is_about_its_risk():
+    change, _, risk = certify(within(PUSHED, 30, 100, risk=0.01)).advice.partition(" would ")
+    assert change == "A1 with a buffer of 4" or change == "a link that delivers 0.9"
+    assert float(risk.removeprefix("bring the risk to about ")) < 0.02
+
+
 def test_after_ctrl_c_the_risk_is_unknown_and_nothing_passes():
     def impatient(done, total):
         if done > 0.22 * total:

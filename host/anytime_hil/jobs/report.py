@@ -16,7 +16,7 @@ from ..views.report.page import GENERATOR, write_page
 _MOST_RUNS = 12
 # Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
 _MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
-_QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6)
+_QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6, advises=False)
 
 
 def report(

@@ -11,6 +11,7 @@ from .conditions import ALWAYS, Conditions
 from .criteria import Criteria, passes
 from .margins import with_delivery
 from .problem import Problem
+from .risk import LEAST_CLAIMED
 
 _WORTH_SAYING = 0.03  # of the rms, or of the radius's distance from 1
 _LARGEST_BUFFER = 64
@@ -23,12 +24,12 @@ def advise(problem: Problem, criteria: Criteria, stable: bool, spread: float | N
 
     def radius(conditions: Conditions) -> float:
         test = tests(conditions)
-        found = test.radius(conditions, 1e-5) if test else None
+        found = test.radius(conditions, 2e-5) if test else None
         return math.inf if found is None else found
 
     def noise(conditions: Conditions) -> float:
         test = square and square.test(conditions)
-        found = square and test and test.growth(conditions) < 1 and square.moments(conditions)
+        found = square and test and test.growth(conditions) < 1 and square.moments(conditions, 1e-4)
         return math.sqrt(max(found[1].trace(), 0.0)) if found else math.inf
 
     if stable and spread and not problem.threshold:
@@ -41,6 +42,15 @@ def advise(problem: Problem, criteria: Criteria, stable: bool, spread: float | N
         return None
     enough = "" if stable else ", which passes" if passes(best) else ", which is not yet enough"
     return f"{change} would bring the radius to {best:.4f}{enough}"
+
+
+def advise_on_risk(
+    problem: Problem, criteria: Criteria, now: float, risk: Callable[[Conditions], float]
+) -> str | None:
+    change, best = _best(problem, criteria.estimate, risk)
+    if not best < now / 2:
+        return None
+    return f"{change} would bring the risk to about {max(best, LEAST_CLAIMED):.1g}"
 
 
 def _best(

@@ -10,7 +10,7 @@ from ..montecarlo.workers import Workers
 from ..scenario.logs import logs_to_json
 from ..scenario.safety import state_names
 from . import assumptions, margins, performance, refutation, risk, theorems
-from .advice import advise
+from .advice import advise, advise_on_risk
 from .certificate import Certificate
 from .conditions import Conditions
 from .confidence import measurement
@@ -19,7 +19,7 @@ from .growth import Growth, find_growth
 from .judgement import NOT, UNSTABLE, Judgement, after_trial, judge
 from .linearised import LINEAR
 from .problem import Problem
-from .problem_risk import risk_of
+from .problem_risk import risk_of, rough_risk
 
 _FEWEST_DELTA_TERMS, _MOST_DELTA_TERMS = 20, 2000
 
@@ -73,16 +73,30 @@ class Assessment:
             self._progress(0.8, 1.0)(0.5)
             spread = float(moments[1].trace()) if moments else None
             yield (c := replace(c, advice=advise(problem, criteria, judgement.certified, spread)))
-        if self._with_risk and request.effort and problem.scenario:
+        if self._with_risk:
+            yield from self._with_its_risk(c, criteria, settles_in)
 
-            def progress(done: float) -> None:
-                request.progress(0.2 + 0.8 * done)
+    def _with_its_risk(
+        self, c: Certificate, criteria: Criteria, settles_in: float
+    ) -> Iterator[Certificate]:
+        problem, request, workers = self._problem, self._request, self._request.workers
+        assert problem.scenario
+        assert request.effort
 
-            found = risk_of(
-                problem, criteria, settles_in, request.effort, request.workers, progress
-            )
-            for self.risk in found:
-                yield replace(c, risk=risk.to_json(self.risk, problem.scenario))
+        def progress(done: float) -> None:
+            request.progress(0.2 + 0.75 * done)
+
+        for self.risk in risk_of(problem, criteria, settles_in, request.effort, workers, progress):
+            yield (c := replace(c, risk=risk.to_json(self.risk, problem.scenario)))
+
+        def under(conditions: Conditions) -> float:
+            return rough_risk(problem, conditions, settles_in, workers, lambda _: progress(1.0))
+
+        # A stable loop that is too risky has no use for advice on its rms.
+        if c.certified and not c.passes and c.risk and request.with_margins:
+            yield (c := replace(c, advice=None))
+            if request.effort.advises and c.risk and (now := c.risk["estimate"]):
+                yield replace(c, advice=advise_on_risk(problem, criteria, now, under))
 
     def _tried(
         self,
@@ -203,6 +217,8 @@ def _margins(problem: Problem, criteria: Criteria) -> dict[str, Any]:
         # The best V at the margin is not the best V here, so look again from there.
         there = margins.with_delivery(now, lowest)
         growths.append(find_growth(problem, None, None, lambda: score(there)))
-        lowest = margins.lowest_q(now, excess)
+        test = criteria.mean_test(there, growths[0])
+        if test and test.growth(there) < 1:
+            lowest = margins.lowest_q(now, excess)
     smallest = margins.smallest_buffer(now, excess) if problem.algorithm == "a1" else None
     return {"lowest_q": lowest, "smallest_buffer": smallest}

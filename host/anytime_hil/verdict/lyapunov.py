@@ -119,7 +119,7 @@ def _descend(
         slope = by_alpha * a_slope + by_rho * r_slope + _CONDITION_WEIGHT * 2 * (U * spread) @ U.T
         return penalised(a, r) + _CONDITION_WEIGHT * spread @ spread, (slope @ inverse.T).ravel()
 
-    options = {"maxiter": 150 if size <= 20 else 25, "ftol": 1e-12, "gtol": 1e-9}
+    options = {"maxiter": max(min(150, 500 // size), 15), "ftol": 1e-12, "gtol": 1e-9}
     found = minimize(objective, np.eye(size).ravel(), jac=True, method="L-BFGS-B", options=options)
     return np.asarray(found.x.reshape(size, size) @ L, dtype=np.float64)
 

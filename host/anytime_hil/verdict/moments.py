@@ -13,6 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from ..model.model import Matrix
@@ -43,7 +44,7 @@ class _Batch:
     edges: Indices
     sources: Indices
     targets: Indices  # each once
-    starts: Indices  # of each target's edges
+    mixer: csr_matrix  # [target, source state], with an entry for each edge
 
 
 class JumpSystem:
@@ -86,7 +87,9 @@ class JumpSystem:
         for mode, own in _grouped(edges, self._mode[edges]).items():
             own = own[np.argsort(self._target[own], kind="stable")]
             targets, starts = np.unique(self._target[own], return_index=True)
-            batches.append(_Batch(mode, own, self._source[own], targets, starts))
+            entries = np.zeros(len(own)), self._source[own], np.append(starts, len(own))
+            mixer = csr_matrix(entries, (len(targets), self.states))
+            batches.append(_Batch(mode, own, self._source[own], targets, mixer))
         return batches
 
     def columns_at_once(self) -> int:
@@ -116,9 +119,14 @@ class JumpSystem:
         return entering
 
     def _carried(self, batch: _Batch, moments: Matrix, chances: Matrix) -> Matrix:
-        mixed = moments[batch.sources] * chances[batch.edges][:, :, None, None]
-        if len(batch.starts) < len(mixed):
-            mixed = np.add.reduceat(mixed, batch.starts)
+        if len(batch.targets) == len(batch.edges):
+            mixed = moments[batch.sources] * chances[batch.edges][:, :, None, None]
+        elif chances.shape[1] == 1:
+            batch.mixer.data[:] = chances[batch.edges, 0]
+            mixed = (batch.mixer @ moments.reshape(self.states, -1)).reshape(-1, *moments.shape[1:])
+        else:
+            mixed = moments[batch.sources] * chances[batch.edges][:, :, None, None]
+            mixed = np.add.reduceat(mixed, batch.mixer.indptr[:-1])
         M = self._maps[batch.mode]
         return np.asarray(M @ mixed @ M.T)
 
@@ -234,7 +242,7 @@ class Test:
     chain: Chain
     system: JumpSystem
 
-    def radius(self, conditions: Conditions, tolerance: float = 1e-10) -> float | None:
+    def radius(self, conditions: Conditions, tolerance: float = 1e-9) -> float | None:
         try:
             return self.system.radius(self.chain.chances(conditions), tolerance)
         except Unsolved:
@@ -242,8 +250,10 @@ class Test:
 
     def growth(self, conditions: Conditions) -> float:
         """Per round. It is below 1 exactly when the radius is."""
+        chances = self.chain.chances(conditions)
         try:
-            return self.system.growth(self.chain.chances(conditions), 1e-8)
+            rough = self.system.growth(chances, 1e-4)
+            return self.system.growth(chances, 1e-8) if abs(rough - 1) < 0.05 else rough
         except Unsolved:
             return math.inf
 

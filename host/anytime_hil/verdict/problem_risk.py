@@ -8,7 +8,7 @@ import numpy as np
 from ..montecarlo.batch_model import needs_source
 from ..montecarlo.odds import Odds
 from ..montecarlo.workers import Workers
-from ..scenario.parts import Independent, Tasks
+from ..scenario.parts import Independent, Scenario, Tasks
 from .conditions import Conditions
 from .confidence import plausible
 from .criteria import Criteria
@@ -17,6 +17,7 @@ from .problem import Problem
 from .risk import BOUND, Effort, Risk, estimate_risk
 
 _DRAWS, _BEYOND = 199, 3  # the third worst is past 97.5%, which allows for a rough ranking
+_ROUGH = Effort(plain_runs=500, runs=700, fewest=2, most=2)
 
 
 def risk_of(
@@ -33,24 +34,14 @@ def risk_of(
     if reason := _unknowable(problem, criteria):
         yield Risk(None, 0.0, 1.0, BOUND, reason)
         return
-    if scenario.delay:
-        scenario = replace(
-            scenario, delay=Independent(np.array(problem.delay)) if problem.delay[1:] else None
-        )
     if needs_source(scenario):
         effort = replace(effort, plain_runs=effort.plain_runs // 8, runs=effort.runs // 3)
 
     def under(conditions: Conditions, stage: int) -> Iterator[Risk]:
-        processor = None if isinstance(scenario.processor, Tasks) else conditions.processors[0]
-        lateness = conditions.lateness if problem.timing.on_time else None
-        odds = Odds(
-            conditions.link, processor, lateness, conditions.heard_when_late, conditions.latency
-        )
-
         def share(done: float) -> None:
             progress((stage + done) / (3 if fits else 1))
 
-        return estimate_risk(scenario, odds, settles_in, effort, workers, share)
+        return estimate_risk(*_simulated(problem, conditions), settles_in, effort, workers, share)
 
     if not fits:
         yield from under(estimate, 0)
@@ -74,6 +65,32 @@ def risk_of(
     if middle.low:
         *_, lower = under(best, 2)
         yield replace(risk, low=min(middle.low, lower.low), work=risk.work + lower.work)
+
+
+def rough_risk(
+    problem: Problem,
+    conditions: Conditions,
+    settles_in: float,
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> float:
+    """Good for comparing conditions, and for nothing that a verdict rests on."""
+    *_, risk = estimate_risk(
+        *_simulated(problem, conditions), settles_in, _ROUGH, workers, progress
+    )
+    return risk.estimate or risk.high
+
+
+def _simulated(problem: Problem, conditions: Conditions) -> tuple[Scenario, Odds]:
+    scenario, c = problem.scenario, conditions
+    assert scenario
+    algorithm = "hold" if c.holds else "a1" if c.buffer > 1 else scenario.controller.algorithm
+    controller = replace(scenario.controller, algorithm=algorithm, buffer=c.buffer)
+    delay = Independent(np.array(c.delay)) if c.delay[1:] else None
+    processor = None if isinstance(scenario.processor, Tasks) else c.processors[0]
+    lateness = c.lateness if problem.timing.on_time else None
+    odds = Odds(c.link, processor, lateness, c.heard_when_late, c.latency)
+    return replace(scenario, controller=controller, delay=delay), odds
 
 
 def _unknowable(problem: Problem, criteria: Criteria) -> str | None:

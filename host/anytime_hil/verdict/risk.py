@@ -33,6 +33,7 @@ class Effort:
     runs: int = 1500
     fewest: int = 10  # replicates
     most: int = 32
+    advises: bool = True  # on how to lower a risk that is too high
 
 
 @dataclass(frozen=True)

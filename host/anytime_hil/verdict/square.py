@@ -49,14 +49,19 @@ class MeanSquare:
             self._tests[conditions.shape] = test
         return self._tests[conditions.shape]
 
-    def moments(self, conditions: Conditions) -> tuple[Matrix, Matrix] | None:
+    def moments(
+        self, conditions: Conditions, tolerance: float = 1e-11
+    ) -> tuple[Matrix, Matrix] | None:
         """The long-run mean of x - x_e and of its square, for conditions that pass the test."""
         conditions = self._without_needless_timeout(conditions)
         chain = self._chain(conditions)
         maps = chain and self._maps(conditions, chain)
         if not (chain and maps and _fits(chain, maps)):
             return None
-        found, n = long_run_moments(chain, chain.chances(conditions), maps), len(self.loop.x)
+        found, n = (
+            long_run_moments(chain, chain.chances(conditions), maps, tolerance),
+            len(self.loop.x),
+        )
         return None if found is None else (found[:n, -1], found[:n, :n])
 
     def _chain(self, conditions: Conditions) -> Chain | None:

@@ -13,7 +13,7 @@ from .moments import JumpSystem
 from .units import in_units, natural_units
 
 
-def long_run_moments(chain: Chain, chances: Matrix, maps: Maps) -> Matrix | None:
+def long_run_moments(chain: Chain, chances: Matrix, maps: Maps, tolerance: float) -> Matrix | None:
     """E{v v'} for the vector v of the maps, but for its constant's own square. None if unsolved."""
     shares = _shares(chain, chances)
     if shares is None:
@@ -35,7 +35,7 @@ def long_run_moments(chain: Chain, chances: Matrix, maps: Maps) -> Matrix | None
     first = system.sweep(added.copy(), chances[:, None]).ravel()
     one_round = system.round_of(chances)
     operator = LinearOperator((len(first),) * 2, lambda v: v - one_round(v), dtype=float)
-    entering, failed = gmres(operator, first, rtol=1e-11, atol=0.0, restart=60, maxiter=10)
+    entering, failed = gmres(operator, first, rtol=tolerance, atol=0.0, restart=60, maxiter=10)
     if failed:
         return None
     moments = added + system.spread(entering.reshape(-1, 1, n, n))
