@@ -7,6 +7,7 @@ from ..loop import known_answer
 from ..loop.arithmetic import Arithmetic
 from ..model.fixed import FULL, FixedPoint
 from ..model.native.cores import CORES
+from ..model.renaming import set_aside
 from ..scenario import Scenario, ScenarioSource, load_scenario
 from ..scenario.logs import warn_of_doubts
 
@@ -80,7 +81,7 @@ def export_model(scenario: ScenarioSource, *, viper: bool = True, core: str | No
     fixed = arithmetic.fixed
     return (
         _HEAD.format(period=loaded.period)
-        + arithmetic.source
+        + set_aside(arithmetic.source, ["controller"], loaded.on_board.modules)
         + (_units(fixed) if fixed else "")
         + f"\n\ndef controller():\n{_controller(loaded, arithmetic)}"
         + _self_check(loaded, fixed)

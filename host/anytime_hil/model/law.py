@@ -10,9 +10,7 @@ They work on one vector w: the controller's state z, and then the set point r if
 So to A1, and to all that is generated from a model, a law is a model like any other.
 """
 
-import io
-import tokenize
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +18,7 @@ import numpy as np
 
 from . import adapters
 from .model import Limits, Matrix, Model
+from .renaming import set_aside
 
 _NAMES = ("f", "kappa", "observe", "rest")
 _ARGUMENTS = {"predict": ["u"], "kappa": [], "observe": ["y"], "rest": []}  # between z and r
@@ -87,11 +86,10 @@ def nearest_zero(limits: Limits | None, inputs: int) -> tuple[float, ...]:
 def plain_law(model: Model, limits: Limits | None) -> Law:
     """The paper's: z is the sample itself."""
     n, m = model.states, model.inputs
-    source = set_aside(model.source, ("observe", "rest"))
+    source = set_aside(model.source, ("observe", "rest"), model.modules)
     source += f"\ndef observe(w, y): return y\ndef rest(w): return {nearest_zero(limits, m)!r}\n"
     gains = Gains(np.eye(n), np.eye(n), np.zeros((m, n))) if model.linear else None
-    modules = _set_aside_in(model.modules, ("observe", "rest"))
-    on_w = replace(model, source=source, modules=modules, defines=signatures(n, m, n), graphs={})
+    on_w = replace(model, source=source, defines=signatures(n, m, n), graphs={})
     return Law(on_w, (0.0,) * n, False, limits, gains)
 
 
@@ -117,7 +115,7 @@ def law_model(
         arguments = ", ".join(map(copy.format, [z, *_ARGUMENTS[name], *[r] * takes_r[name]]))
         return f"{'own_' * (name in _NAMES)}{name}({arguments})"
 
-    source = set_aside(written.source, _NAMES)
+    source = set_aside(written.source, _NAMES, written.modules)
     if "predict" not in takes_r:
         source += f"\ndef f(x, u): return own_f({copy.format('x')}, {copy.format('u')})\n"
         source = (adapters.sampled(source, *sampling) if sampling else source) + "_step = f\n"
@@ -131,25 +129,8 @@ def rest(w): return {call("rest", repr(nearest_zero(limits, inputs)))}
     for name in ("kappa", "rest"):
         if limits and name in takes_r:
             source = adapters.clipped(source, limits, name)
-    width, modules = memory + targets, _set_aside_in(written.modules, _NAMES)
+    width, modules = memory + targets, written.modules
     defines, limited = signatures(width, inputs, outputs), bool(limits)
     return Model(
         written.file, source, width, inputs, limited=limited, defines=defines, modules=modules
     )
-
-
-def _set_aside_in(modules: Mapping[str, str], names: Collection[str]) -> dict[str, str]:
-    """A model file whose names have changed must find them changed in its helpers."""
-    return {set_aside(name, names): set_aside(text, names) for name, text in modules.items()}
-
-
-def set_aside(source: str, names: Collection[str]) -> str:
-    """Put `own_` before these names, so that the user's functions still call each other."""
-    if not any(name in source for name in names):
-        return source
-    lines = io.StringIO(source).readlines()
-    for token in reversed(list(tokenize.generate_tokens(io.StringIO(source).readline))):
-        if token.type == tokenize.NAME and token.string in names:
-            row, column = token.start
-            lines[row - 1] = f"{lines[row - 1][:column]}own_{lines[row - 1][column:]}"
-    return "".join(lines)

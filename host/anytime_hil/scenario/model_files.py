@@ -15,6 +15,7 @@ from ..model.law import Law, law_model
 from ..model.law_probe import LawProbe, PlantProbe
 from ..model.model import Model, Vector, limits_of
 from ..model.probe import Probe, any_state
+from ..model.renaming import clear_of_adapters, is_used_within, set_aside
 from .helpers import helper_modules
 from .models import Models, linear_sensor
 from .plant import input_limits
@@ -120,8 +121,11 @@ def _discrete(
 ) -> tuple[Model, Model | None]:
     """The model with an f for one period, and as it was given if its f is dx/dt."""
     source = adapters.on_lists_if_needed(written)
+    continuous = table.get("continuous", probe.names.get("continuous") is True)
+    if continuous and is_used_within(source, "f"):  # a law that calls f means dx/dt
+        source = set_aside(source, ["f"], written.modules) + "f = own_f\n"
     given = replace(written, source=source, states=n, inputs=m, defines={"f": (n, m, n)})
-    if table.get("continuous", probe.names.get("continuous") is True):
+    if continuous:
         source = adapters.sampled(source, period, table.get("substeps", 1))
         return replace(given, source=source), given
     if "substeps" in table:
@@ -148,4 +152,5 @@ def _read(table: Table, key: str, folder: Path) -> Model:
     source = read_text(path, f"{key}.model", MAX_MODEL_BYTES).rstrip() + "\n"
     parameters = table.get("parameters", {})
     source = adapters.with_parameters(source, path.name, parameters, f"{key}.parameters")
-    return Model(path.name, source, 0, 0, modules=helper_modules(path, source, f"{key}.model"))
+    modules = helper_modules(path, source, f"{key}.model")
+    return Model(path.name, clear_of_adapters(source, modules), 0, 0, modules=modules)
