@@ -60,9 +60,17 @@ def test_a_small_letter_beside_capitals_is_left_out_with_a_warning(caplog, stray
     assert f'{stray.upper()} = "p.mat:{stray}"' in caplog.text
 
 
-def test_a_radius_alone_is_no_design():
-    with pytest.raises(InputError, match=r"plant\.K is missing"):
-        loaded({"model": save("p.mat", {"A": 1, "B": 1, "r": 0.05})})
+def test_a_small_letter_that_is_the_only_design_is_taken_with_a_warning(caplog):
+    save("p.mat", {"A": 1, "B": 1, "r": 1})
+    assert loaded({"model": "p.mat"})["K"] == [[pytest.approx(GOLDEN_GAIN)]]
+    assert "taking r in p.mat" in caplog.text
+
+
+def test_so_is_one_that_has_the_shape_of_its_matrix(caplog):
+    assert loaded({"model": save("k.mat", {"A": A, "B": B, "k": K, "R": 1})}) == PLANT
+    save("q.mat", {"A": A, "B": B, "q": np.diag([5, 1]), "R": 2, "k": np.arange(50)})
+    assert loaded({"model": "q.mat"}) == loaded({"A": A, "B": B, "Q": [5, 1], "R": 2})
+    assert "taking k in k.mat" in caplog.text
 
 
 def test_a_file_all_in_small_letters_is_read_as_it_stands(caplog):
@@ -89,11 +97,32 @@ def test_another_sample_time_is_named_with_digits_that_differ(caplog):
     assert "Ts = 0.0100001" in caplog.text
 
 
-def test_a_zero_sample_time_beside_another_matrix_is_asked_about():
+def test_a_zero_sample_time_beside_another_matrix_is_a_warning(caplog):
     plant = {"A": save("p.mat", PLANT | {"Ad": A, "Ts": 0}) + ":Ad", "B": B, "K": K}
-    with pytest.raises(InputError, match=r"say plant\.continuous = true, or false"):
-        loaded(plant)
     assert loaded(plant | {"continuous": False}) == PLANT
+    assert not caplog.text
+    assert loaded(plant) == PLANT
+    assert "say plant.continuous = true, or false" in caplog.text
+
+
+@pytest.mark.parametrize("Ts", [math.nan, {"start": 0}, 1j])
+def test_so_is_a_sample_time_that_is_no_number(caplog, Ts):
+    assert loaded(dict.fromkeys("ABK", save("p.mat", PLANT | {"Ts": Ts}))) == PLANT
+    assert "Ts in p.mat is not a number" in caplog.text
+
+
+@pytest.mark.parametrize(("own", "other"), [(0, 0), (0, 0.01), (0.01, 0), (0.01, 0.01)])
+@pytest.mark.parametrize("name", ["A", "A2"])
+def test_an_actual_a_is_in_the_time_of_the_b_that_it_inherits(caplog, own, other, name):
+    plant = {"model": save("p.mat", {"A": -2.0, "B": 1, "K": 1, "Ts": own})}
+    plant["actual"] = {"A": save("actual.mat", {name: -3.0, "Ts": other}) + f":{name}"}
+    actual = load_scenario({"plant": plant}).plant.actual.linear.A.item()
+    assert actual == pytest.approx(-3 if own else math.exp(-0.03))
+    assert ("say plant.actual.continuous" in caplog.text) == (own != other)
+
+
+def test_a_matrix_is_not_taken_for_a_struct_in_the_other_case():
+    assert loaded({"model": save("p.mat", PLANT | {"a": {"A": 3}})}) == PLANT
 
 
 def test_structs():

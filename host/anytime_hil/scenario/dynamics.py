@@ -25,7 +25,10 @@ def build_models(settings: Table, folder: Path) -> Models:
     else:
         models = _designed(settings, plant, folder)
     if plant.get("actual"):
-        changes = matrices.expand_bundle(plant["actual"], "plant.actual", settings, folder)
+        continuous = "model" not in plant and plant.get("continuous", False)
+        changes = matrices.expand_bundle(
+            plant["actual"], "plant.actual", settings, folder, continuous=continuous
+        )
         models = _with_actual(models, settings, _inherit(plant, changes), changes, folder)
     return _with_delay(models, settings.get("actuator", {}).get("delay"), period).examined()
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -16,8 +17,13 @@ from .shapes import split_reference
 _SINGLE_PRECISION = 1e-6
 
 
-def expand_bundle(table: Table, key: str, settings: Table, folder: Path) -> Table:
-    """Read `model = "plant.mat"` as A, B and K from that file, where the table gives none."""
+def expand_bundle(
+    table: Table, key: str, settings: Table, folder: Path, *, continuous: bool = False
+) -> Table:
+    """Read `model = "plant.mat"` as A, B and K from that file, where the table gives none.
+
+    `continuous` is what the table inherits if it does not say.
+    """
     whole = "model" in table
     name, within = split_reference(str(table.get("model" if whole else "A", "")))
     if not name.lower().endswith(BUNDLE_SUFFIXES):
@@ -26,7 +32,7 @@ def expand_bundle(table: Table, key: str, settings: Table, folder: Path) -> Tabl
     A = "A" if whole and "A" in table and not within else file.require("A", within)
     beside = _Beside(file, A)
     if not whole:
-        return _timing_of_a(beside, table, key, settings) | table
+        return _timing_of_a(beside, table, key, settings["period"], continuous) | table
 
     found = {"A": A, "B": beside.find("B") or beside.scope + "B"}
     if key == "plant" and not any(name in table for name in "KQR"):
@@ -64,6 +70,16 @@ class _Beside:
         found = (self.file.find(scope + name) for scope in (self.scope, "") for name in names)
         return next(filter(None, found), None)
 
+    def fits(self, matrix: str, name: str) -> bool:
+        """Whether it has the shape of this K, Q or R, and is more than a number that any has."""
+        with suppress(InputError, KeyError):  # A may be in the scenario
+            rows, columns = np.atleast_2d(self.file.matrix(name)).shape
+            states = len(np.atleast_2d(self.file.matrix(self.scope + self.A)))
+            square = rows == columns
+            shaped = {"K": columns == states, "Q": square and rows == states, "R": square}
+            return bool(shaped[matrix] and rows * columns > 1)
+        return False
+
     def sample_time(self) -> float | None:
         """MATLAB's convention: 0 is continuous time, and -1 is sampled at an unknown period."""
         value = np.asarray(self.file.value(self.clock) if self.clock else [])
@@ -80,14 +96,16 @@ class _Beside:
 def _design(beside: _Beside) -> dict[str, str]:
     """K, or else Q and R. A small k, q or r is as often a count, a state or a radius."""
     found = {matrix: name for matrix in "KQR" if (name := beside.find(matrix))}
-    capitals = {matrix: name for matrix, name in found.items() if name.endswith(matrix)}
-    taken = capitals or (found if found.keys() & {"K", "Q"} else {})
+    small = {matrix for matrix, name in found.items() if not name.endswith(matrix)}
+    taken = found
+    if small != found.keys():
+        taken = {m: name for m, name in found.items() if m not in small or beside.fits(m, name)}
     taken = {"K": taken["K"]} if "K" in taken else taken
     passed = {m: name for m, name in found.items() if not taken.keys() & {m, "K"}}
     if passed:
         passed = {"K": passed["K"]} if "K" in passed else passed
         _warn_of_case(beside.file, "leaving out", passed, ({} if "K" in passed else taken) | passed)
-    elif taken and not capitals and beside.A.isupper():
+    elif small & taken.keys() and beside.A.isupper():
         _warn_of_case(beside.file, "taking", taken, taken)
     return taken
 
@@ -101,18 +119,28 @@ def _warn_of_case(file: MatrixFile, doing: str, names: Table, meant: Table) -> N
     )
 
 
-def _timing_of_a(beside: _Beside, table: Table, key: str, settings: Table) -> Table:
-    """For `A = "plant.mat"`, whose file may hold other systems too."""
-    if "continuous" in table or (sampled_at := beside.sample_time()) is None:
+def _timing_of_a(beside: _Beside, table: Table, key: str, period: float, inherited: bool) -> Table:
+    """For `A = "plant.mat"`, whose file may hold other systems too. A doubt is only a warning."""
+    if "continuous" in table:
         return {}
-    if sampled_at == 0 and beside.A.upper() != "A":
-        raise InputError(
-            f"{key}.A: {beside.file.name} has {beside.clock} = 0, which means continuous time; "
-            f"say {key}.continuous = true, or false if {beside.A} is sampled"
+    try:
+        sampled_at = beside.sample_time()
+    except InputError as error:
+        _warn_once(beside.file.path, str(error))
+        return {}
+    if sampled_at is None or (sampled_at == 0 and inherited):
+        return {}
+    # A B that plant.actual takes from the plant is in the plant's kind of time.
+    decides = beside.A.upper() == "A" and "B" in table
+    if (sampled_at == 0 and not decides) or inherited:
+        taken = "in continuous time" if inherited else "as sampled"
+        _warn_once(
+            beside.file.path,
+            f"{key}.A: {beside.file.name} has {beside.clock} = {sampled_at:.7g}, but {beside.A} is "
+            f"taken {taken}; say {key}.continuous = true, or false if {beside.A} is sampled",
         )
-    if sampled_at and settings["plant"].get("continuous"):  # which plant.actual inherits
         return {}
-    if problem := _other_period(beside, sampled_at, settings["period"]):
+    if problem := _other_period(beside, sampled_at, period):
         _warn_once(beside.file.path, problem)
     return {"continuous": sampled_at == 0}
 

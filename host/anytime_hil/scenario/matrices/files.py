@@ -42,7 +42,9 @@ class MatrixFile:
 
     def require(self, wanted: str, within: str | None) -> str:
         """`within` is what the user wrote after the colon: a variable, or a struct that has it."""
-        if within:
+        if within in self._readers and all(within != each.name for each in self._structs):
+            found: str | None = within
+        elif within:
             found = self.find(f"{within}.{wanted}") or self.find(within)
         else:
             found = "" if "" in self._readers else self.find(wanted, in_structs=True)
