@@ -8,6 +8,7 @@ import pytest
 
 from anytime_hil import InputError
 from anytime_hil.scenario.chance import build_channel
+from anytime_hil.scenario.logs.times import read_delays, read_times
 from anytime_hil.scenario.overrides import apply_overrides, parse_assignments
 from anytime_hil.scenario.schema import check_table
 from known_logs import known_log
@@ -159,3 +160,27 @@ def test_a_workbook(tmp_path):
 
     path.write_bytes(path.read_bytes()[:500])
     assert "cannot read" in read(path)[1]
+
+
+@pytest.mark.parametrize("placeholder", [-1, 0])
+def test_a_number_that_may_stand_for_no_value_is_a_doubt(log, placeholder):
+    path = log(f"seq,rtt\n1,12\n2,{placeholder}\n3,14\n4,11\n")
+    keys = {"channel.column": "rtt", "channel.meaning": "present"}
+    _, question = read(path, keys)
+    assert "line 3: every row has a value" in question
+    assert read(path, keys | offered(question)[0]) == ([1, 1, 1, 1], None)
+
+
+def test_a_reply_too_small_for_a_time_is_still_a_reply(log):
+    replies = "".join(f"16 bytes from 10.0.0.1: icmp_seq={n} ttl=64\n" for n in (1, 2, 4))
+    path = log("PING 10.0.0.1 (10.0.0.1) 8(36) bytes of data.\n" + replies)
+    assert read(path) == ([1, 1, 0, 1], None)
+    with pytest.raises(InputError, match="no reply has a time"):
+        read_delays({"trace": path.name}, "channel.delay", path.parent)
+
+
+@pytest.mark.parametrize("heading", ["slack_us", "bytes/s"])
+def test_a_unit_does_not_make_a_column_the_duration(log, heading):
+    path = log(f"{heading},work\n900,100\n850,150\n880,120\n")
+    with pytest.raises(InputError, match="cannot tell which column holds the durations"):
+        read_times({"trace": path.name}, "processor.iteration", path.parent)

@@ -85,6 +85,11 @@ def _packets(table: Table, story: Story, found: list[Story]) -> Packets:
         ways = offers(table, rest + [each for each in found if each is not story])
     rows = table.fitting(column, values, expected, *ways)
     values, lines = values[rows], table.lines[rows]
+    if story.meaning == "present" and values.all():
+        placeholders = table.lines[np.isin(column.map(words.number), (-1, 0))]
+        problem = "every row has a value, but a -1 or a 0 may stand for a loss; if so, blank it"
+        if len(placeholders) and not log.trusts_lines:
+            log.doubt(f"line {placeholders[0]}: {problem}", {"skip": 0})
     if story.meaning != "sequence":
         if log.set_aside["with no match"]:
             log.doubt_lines(_unmatched_losses(table), "it speaks of a loss, but does not match")

@@ -12,6 +12,7 @@ from .counter import believable, places
 from .log import SKIPPED, Log
 
 _REPLY = re.compile(r"seq=(\d{1,5})(?: ident=\d+)? (?:ttl|hlim)=\d+ \S+?[=<](\d+(?:[.,]\d+)?) ?\D")
+_UNTIMED_REPLY = re.compile(r"seq=(\d{1,5})(?: ident=\d+)? (?:ttl|hlim)=\d+(?![^\n]*[=<])")
 _UNANSWERED = re.compile(r"icmp_seq[= ](\d{1,5})\b")
 _BANNER = re.compile(r"\bPING6?[ (].*\b\d+(\(\d+\))? \w|^PING6\(")
 _COUNTS_FROM_ZERO = re.compile(r"\): \d+ data|PING6\(")  # macOS, the BSDs and BusyBox
@@ -33,7 +34,10 @@ def is_ping(log: Log) -> bool:
 
 
 def read_ping(log: Log) -> NDArray[np.float64]:
-    """The round trip in milliseconds for each packet sent, and NaN for one that was lost."""
+    """The round trip in milliseconds for each packet sent, and NaN for one that was lost.
+
+    It is infinite if no reply has a time, as when `ping -s 8` leaves no room for a timestamp.
+    """
     numbered = "seq=" in log.text or "icmp_seq" in log.text or _BANNER.search(log.text[:5000])
     return _numbered(log) if numbered else _line_by_line(log)
 
@@ -44,6 +48,8 @@ def _numbered(log: Log) -> NDArray[np.float64]:
         line = whole[:300]
         if (reply := _REPLY.search(line)) and "BAD CHECKSUM" not in line:
             rows.extend((n, int(reply[1]), float(reply[2].replace(",", "."))))
+        elif (reply := _UNTIMED_REPLY.search(line)) and "BAD CHECKSUM" not in line:
+            rows.extend((n, int(reply[1]), math.inf))
         elif unanswered := _UNANSWERED.search(line):
             rows.extend((n, int(unanswered[1]), math.nan))
         elif _BANNER.search(line):
@@ -61,6 +67,8 @@ def _numbered(log: Log) -> NDArray[np.float64]:
         return np.full(sent, math.nan)
 
     lines, numbers, times = np.frombuffer(rows).reshape(-1, 3).T
+    if np.isfinite(times).any():  # then one without a time was damaged
+        times = np.where(np.isinf(times), math.nan, times)
     lines, answered = lines.astype(np.int32), ~np.isnan(times)
     kept = np.ones(len(lines), bool) if sent else believable(log, numbers, lines)
     place = places(log, numbers[kept], lines[kept], 2**16) + int(numbers[kept][0])

@@ -16,6 +16,7 @@ from .ping import is_ping, read_ping
 from .table import Column, Table, read_table
 
 _PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_TIMING = {*words.UNITS, "time", "dt", "took", "loop", "iteration", "compute", "busy", "task"}
 _LONGEST_RAMP = 20  # rows; a longer one is a clock
 _WITH_UNIT = re.compile(r"(.*\d) ?([mnuµμ]?s)")
 
@@ -53,6 +54,8 @@ def _read(log: Log, may_be_lost: bool) -> Read:
     stated: str | None
     if may_be_lost and is_ping(log):
         values, source, stated = read_ping(log), "ping's replies", "ms"
+        if np.isinf(values).any():
+            raise log.ask("no reply has a time; ping gives none for packets under 16 bytes")
     elif is_cyclictest(log):  # it prints no unit: microseconds, or nanoseconds with -N
         (values, source), stated = read_cyclictest(log), None
     else:
@@ -96,7 +99,9 @@ def _only_column(table: Table) -> Column:
     ]
     found = [c for c in numeric if not (c.is_ramp() and len(table.lines) > _LONGEST_RAMP)]
     named = [c for c in found if words.words_of(c.name) & words.DURATIONS]
-    named = named or [c for c in found if unit_of(table, c) and not c.is_ramp()]
+    # A unit alone is not enough: `slack_us` and `bytes/s` have one too.
+    plain = [c for c in found if not words.unknown(c.name, _TIMING)]
+    named = named or [c for c in plain if unit_of(table, c) and not c.is_ramp()]
     if len(named) == 1 or len(table.columns) == len(found) == 1:
         return (named or found)[0]
     answers = [table.answer(column) for column in found]
