@@ -111,3 +111,41 @@ ram.sys = Esp32
 print(json.dumps([elsewhere, loaded(b"K = 1") is loaded(b"K = 1"), loaded(b"K = 2").K]))
 """
     assert micropython(script, tmp_path) == [False, True, 2]
+
+
+def law(folder, body, **changes):
+    source = f"def f(x, u): return [x[0] + u[0]]\n{body}\n"
+    return load_scenario(write_model(folder, source), {"steps": 2, "plant.x0": [8]} | changes)
+
+
+def test_a_parameter_may_share_its_line(tmp_path):
+    body = "a, (b, c) = 1, (2.0, 3)\ndef kappa(x): return [100 * a + 10 * b + c]"
+    assert simulate(law(tmp_path, body, **{"plant.parameters": {"a": 4, "c": 5}})).u[0] == 425
+
+
+def test_a_set_point_or_an_observe_that_has_no_effect_is_a_warning(tmp_path, caplog):
+    setpoint = [{"value": [1]}]
+    law(tmp_path, "def kappa(x, r): return [r[0] - x[0]]", setpoint=setpoint)
+    assert not caplog.text
+    law(tmp_path, "def kappa(x, goal=(0,)): return [goal[0] - x[0]]", setpoint=setpoint)
+    assert "no function of model.py takes r" in caplog.text
+    law(tmp_path, "def kappa(z): return [-z[0]]\ndef observe(z, y): return [y[0] / 2]")
+    assert "`observe`, which is not called" in caplog.text
+    with pytest.raises(ModelError, match=r"only if there is a \[\[setpoint"):
+        law(tmp_path, "def kappa(x, r): return [r[0] - x[0]]")
+
+
+@pytest.mark.parametrize(
+    "guard",
+    [
+        "assert x[0] < 900, f'far: {x[0]}'",
+        "if x[0] >= 900: raise Exception('far: %f' % x[0])",
+        "if (x[0] > 0) ^ (x[0] < 900) and x[0] != None and x[0] > 0: raise Far(x)",
+    ],
+)
+def test_a_guard_is_traced_and_still_guards(tmp_path, guard):
+    body = f"class Far(Exception): pass\ndef kappa(x):\n    {guard}\n    return [-x[0]]"
+    graph = law(tmp_path, body).on_board.graphs["kappa"]
+    assert graph.evaluate([899]) == (-899,)
+    with pytest.raises(ModelError, match="line 4"):
+        graph.evaluate([900])

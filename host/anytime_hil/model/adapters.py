@@ -69,14 +69,25 @@ def with_parameters(source: str, file: str, values: dict[str, Any], key: str) ->
 
 
 def _constants(tree: ast.Module) -> dict[str, ast.expr]:
-    found = {}
+    found: dict[str, ast.expr] = {}
     for statement in tree.body:
         match statement:
-            case ast.Assign(targets=[ast.Name(id=name)], value=value):
-                found[name] = value
-            case ast.AnnAssign(target=ast.Name(id=name), value=ast.expr() as value):
-                found[name] = value
+            case (
+                ast.Assign(targets=[target], value=value)
+                | ast.AnnAssign(target=target, value=ast.expr() as value)
+            ):
+                found |= _pairs(target, value)
     return found
+
+
+def _pairs(target: ast.expr, value: ast.expr) -> dict[str, ast.expr]:
+    """`kp = 2`, or each of `kp, kd = 2, 3`."""
+    match target, value:
+        case ast.Name(name), _:
+            return {name: value}
+        case ast.Tuple(names), ast.Tuple(values) if len(names) == len(values):
+            return dict(pair for each in map(_pairs, names, values) for pair in each.items())
+    return {}
 
 
 def on_lists_if_needed(model: Model) -> str:

@@ -20,7 +20,7 @@ from .helpers import helper_modules
 from .models import Models, linear_sensor
 from .plant import input_limits
 from .schema import Table
-from .values import suggestion
+from .values import suggestion, warn_once
 
 _BUILT_IN = EXAMPLES / "models"
 
@@ -30,6 +30,7 @@ def designed(settings: Table, plant: Table, folder: Path) -> Models:
     if "observer" in settings or "setpoint" in settings:
         return _with_law(settings, plant, written)
     probe = Probe(written)
+    _warn_if_unobserved(probe, written)
     x, u = _try_out(probe, plant)
     model, rate = _discrete(written, probe, plant, settings["period"], len(x), len(u))
     if limits := limits_of(*input_limits(plant, len(u))):
@@ -49,6 +50,14 @@ def _with_law(settings: Table, plant: Table, written: Model) -> Models:
         )
     z0 = np.atleast_1d(observer["z0"]).tolist() if "z0" in observer else None
     probe = LawProbe(written, observed, z0)
+    if not observed:
+        _warn_if_unobserved(probe, written)
+    if "setpoint" in settings and not any(probe.takes_r.values()):
+        warn_once(
+            written.source,
+            f"no function of {written.file} takes r, so [[setpoint]] moves the trigger and the "
+            "cost, but not the law; to follow it, write kappa(x, r)",
+        )
     try:
         x, u = _try_out(probe, plant)
     except ModelError:
@@ -66,6 +75,15 @@ def _with_law(settings: Table, plant: Table, written: Model) -> Models:
     if observed and callable(probe.names.get("measure")):
         return Models(model, model, _sensor(written, n, outputs), None, law, rate, substeps)
     return Models(model, model, linear_sensor(np.eye(n)), np.eye(n), law, rate, substeps)
+
+
+def _warn_if_unobserved(probe: Probe, written: Model) -> None:
+    if callable(probe.names.get("observe")) and not is_used_within(written.source, "observe"):
+        warn_once(
+            written.source,
+            f"{written.file} defines `observe`, which is not called, since the scenario has no "
+            "[observer]; the law gets the whole state",
+        )
 
 
 def with_actual(models: Models, settings: Table, table: Table, folder: Path) -> Models:
@@ -105,6 +123,8 @@ def _try_out(probe: Probe, plant: Table) -> tuple[Vector, Vector]:
     except InputError as error:
         if "IndexError" in str(error) or "to unpack" in str(error):
             raise type(error)(f"{error} ({counted_by} gives x {len(x)} values)") from None
+        if "kappa() missing 1 required" in str(error):
+            raise type(error)(f"{error}; it gets r only if there is a [[setpoint]]") from None
         raise
     probe.advance(x, u, counted_by)
     return x, u

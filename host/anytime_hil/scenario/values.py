@@ -1,9 +1,11 @@
 """Checks for single values. Each takes a key's name and its value, and returns the clean value."""
 
 import difflib
+import logging
 import math
 import os
 from collections.abc import Callable, Iterable
+from functools import cache
 from numbers import Real
 from typing import Any
 
@@ -126,3 +128,9 @@ def plain(value: Any, depth: int = 0) -> Any:
     if isinstance(value, list | tuple):
         return [plain(entry, depth + 1) for entry in value]
     return value
+
+
+@cache
+def warn_once(_about: object, message: str) -> None:
+    """A sweep loads its scenario again for every point."""
+    logging.getLogger(__name__).warning("%s", message)

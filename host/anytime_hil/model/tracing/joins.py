@@ -96,6 +96,15 @@ class Joins(ast.NodeTransformer):
                 return ast.copy_location(ast.Pass(), node)
         return self.generic_visit(node)
 
+    def visit_Assert(self, node: ast.Assert) -> ast.AST:
+        node.msg = node.msg and _as_written(node.msg)
+        return self.generic_visit(node)
+
+    def visit_Raise(self, node: ast.Raise) -> ast.AST:
+        if isinstance(node.exc, ast.Call):
+            node.exc.args = list(map(_as_written, node.exc.args))
+        return self.generic_visit(node)
+
     def visit_Try(self, node: ast.stmt) -> Any:
         word = type(node).__name__.lower().removesuffix("star")
         return [*_parsed(f"__refuse__('`{word}`')", node), self.generic_visit(node)]
@@ -106,6 +115,13 @@ class Joins(ast.NodeTransformer):
 def call_on(function: str, argument: ast.expr) -> ast.expr:
     name = ast.copy_location(ast.Name(function, ast.Load()), argument)
     return ast.copy_location(ast.Call(name, [argument], []), argument)
+
+
+def _as_written(message: ast.expr) -> ast.expr:
+    """An error's message may show a number, which a symbol cannot give."""
+    if isinstance(message, ast.Constant):
+        return message
+    return ast.copy_location(ast.Constant(ast.unparse(message)), message)
 
 
 def _own_nodes(node: ast.AST, closed: tuple[type, ...] = _SCOPES) -> Iterator[ast.AST]:

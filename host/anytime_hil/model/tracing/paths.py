@@ -94,8 +94,8 @@ class Paths(Tape):
                 tree = End(function(*arguments, **options), state.changes())
             except _Raised:
                 pass
-            except (ArithmeticError, ValueError, AssertionError, RuntimeError) as error:
-                if isinstance(error, RecursionError):
+            except Exception as error:
+                if not _is_the_models(error):
                     raise
                 place, _, cause = str(self._model.fault(error)).partition(": ")
                 self._checked(Node("constant", (), math.nan), place, cause)
@@ -162,3 +162,10 @@ class Paths(Tape):
         self._work += work
         if self._work > _MOST_WORK:
             raise Untraceable("there are too many paths through it")
+
+
+def _is_the_models(error: Exception) -> bool:
+    """Others, such as a TypeError, may only mean that a symbol is not a float."""
+    if isinstance(error, ArithmeticError | ValueError | AssertionError | RuntimeError):
+        return not isinstance(error, RecursionError)
+    return type(error) is Exception or type(error).__module__ == "model"

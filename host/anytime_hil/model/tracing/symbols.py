@@ -84,16 +84,24 @@ class Symbol(Operand):
         return self.apply("le", other, self)
 
     def __eq__(self, other: Any) -> Any:
-        return self.apply("eq", self, other)
+        return not (other is None or isinstance(other, str)) and self.apply("eq", self, other)
 
     def __ne__(self, other: Any) -> Any:
-        return self.apply("not", self == other)
+        return (equal := self == other) is False or self.apply("not", equal)
 
     def __and__(self, other: Any) -> "Symbol":
         return self._logic("and", other)
 
     def __or__(self, other: Any) -> "Symbol":
         return self._logic("or", other)
+
+    def __xor__(self, other: Any) -> "Symbol":
+        return self._logic("or", other) & self.apply("not", self & other)
+
+    def __lshift__(self, _other: Any) -> NoReturn:
+        raise Untraceable("it works on the bits of a number")
+
+    __rshift__ = __rlshift__ = __rrshift__ = __rand__ = __ror__ = __rxor__ = __lshift__
 
     def _logic(self, op: str, other: Any) -> "Symbol":
         if not (self.is_truth and isinstance(other, Symbol) and other.is_truth):
@@ -122,7 +130,7 @@ class Symbol(Operand):
         raise Untraceable("a key depends on the arguments")
 
     def __repr__(self) -> NoReturn:
-        raise Untraceable("a number is turned into text")
+        raise Untraceable("a number is turned into text, or looked up with `index`")
 
 
 class Tape:

@@ -1,9 +1,7 @@
 """What a file says beyond the matrix that was asked for: the other matrices, and the period."""
 
-import logging
 import math
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +9,7 @@ import numpy as np
 from ...ground.errors import InputError
 from ...model.model import Matrix
 from ..schema import Table
+from ..values import warn_once
 from .files import BUNDLE_SUFFIXES, MatrixFile
 from .shapes import split_reference
 
@@ -112,7 +111,7 @@ def _design(beside: _Beside) -> dict[str, str]:
 
 def _warn_of_case(file: MatrixFile, doing: str, names: Table, meant: Table) -> None:
     keys = " and ".join(f'{matrix} = "{file.name}:{name}"' for matrix, name in meant.items())
-    _warn_once(
+    warn_once(
         file.path,
         f"{file.key}: {doing} {' and '.join(names.values())} in {file.name}, which may or may not "
         f"be {' and '.join(names)}. If so, say {keys}",
@@ -126,7 +125,7 @@ def _timing_of_a(beside: _Beside, table: Table, key: str, period: float, inherit
     try:
         sampled_at = beside.sample_time()
     except InputError as error:
-        _warn_once(beside.file.path, str(error))
+        warn_once(beside.file.path, str(error))
         return {}
     if sampled_at is None or (sampled_at == 0 and inherited):
         return {}
@@ -134,14 +133,14 @@ def _timing_of_a(beside: _Beside, table: Table, key: str, period: float, inherit
     decides = beside.A.upper() == "A" and "B" in table
     if (sampled_at == 0 and not decides) or inherited:
         taken = "in continuous time" if inherited else "as sampled"
-        _warn_once(
+        warn_once(
             beside.file.path,
             f"{key}.A: {beside.file.name} has {beside.clock} = {sampled_at:.7g}, but {beside.A} is "
             f"taken {taken}; say {key}.continuous = true, or false if {beside.A} is sampled",
         )
         return {}
     if problem := _other_period(beside, sampled_at, period):
-        _warn_once(beside.file.path, problem)
+        warn_once(beside.file.path, problem)
     return {"continuous": sampled_at == 0}
 
 
@@ -152,9 +151,3 @@ def _other_period(beside: _Beside, sampled_at: float, period: float) -> str | No
         f"{beside.file.key}: {beside.file.name} has {beside.clock} = {sampled_at:.7g}, but period "
         f"is {period:.7g}; set period to match, or say continuous = true if A and B are not sampled"
     )
-
-
-@cache
-def _warn_once(_about: Path, message: str) -> None:
-    """A sweep loads its scenario again for every point."""
-    logging.getLogger(__name__).warning("%s", message)
