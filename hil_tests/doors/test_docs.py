@@ -13,12 +13,24 @@ from anytime_hil.boards.profiles import profiles
 from anytime_hil.cli import _COMMANDS
 from anytime_hil.scenario import example_names
 from anytime_hil.scenario.schema import KEYS, _all_keys
-from support import ROOT, blocks
+from support import ROOT, blocks, micropython
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+RIG = """x, u, steps = [0.0, 0.0], 0.0, 0
+def receive():
+    global steps
+    steps += 1
+    if steps > 100:
+        raise EOFError
+    x[:] = x[0] + 0.02 * x[1], x[1] + 0.02 * (19.6 * x[0] + u)
+    return x[0] if steps % 3 else None
+def drive(value):
+    global u
+    u = value
+"""
 
 
-def test_the_tutorial_goes_from_an_empty_folder_to_a_green_test(tmp_path):
+def test_the_tutorial_goes_from_an_empty_folder_to_a_test_and_a_program(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     done = subprocess.run(
         ["bash", "-ec", "\n".join(blocks("docs/tutorial.md", "sh"))],
@@ -28,10 +40,23 @@ def test_the_tutorial_goes_from_an_empty_folder_to_a_green_test(tmp_path):
         text=True,
     )
     assert done.returncode == 0, done.stdout + done.stderr
-    for shown in blocks("docs/tutorial.md", "text"):
-        assert shown.splitlines()[0][:25] in done.stdout
-    assert re.search(r"\b3 passed", done.stdout)
-    assert list(tmp_path.rglob("report.html"))
+    for shown in "".join(blocks("docs/tutorial.md", "text")).splitlines():
+        assert re.split(r"\d|…", shown)[0] in done.stdout
+    assert "risk: sensor.threshold = 0.003, controller.buffer = 8" in done.stdout
+    assert re.search(r"\b1 passed", done.stdout)
+    assert "threshold = 0.003" in (tmp_path / "arm.toml").read_text()
+    assert (tmp_path / "runs" / "first" / "report.html").exists()
+
+    (tmp_path / "rig.py").write_text(RIG)
+    script = "import rig\ntry: import main\nexcept EOFError: print(json.dumps([rig.x, rig.u]))"
+    (angle, _), last_input = micropython(script, tmp_path)
+    assert (angle, last_input) == (pytest.approx(0.2, abs=0.02), 0)
+
+
+def test_a_new_project_passes_its_own_tests(anytime):
+    anytime("new", "mine")
+    command = [sys.executable, "-m", "pytest", "mine"]
+    assert "2 passed" in subprocess.run(command, capture_output=True, text=True).stdout
 
 
 def test_the_python_page_runs(tmp_path, monkeypatch):

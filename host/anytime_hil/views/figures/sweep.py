@@ -108,17 +108,23 @@ def _is_a_bound(risk: dict[str, Any]) -> bool:
 def _finish(axes: Axes, field: str, result: Sweep) -> None:
     costs = [row["cost"] for row in result.rows]
     if field == "cost" and min(costs) > 0 and max(costs) > 100 * min(costs):
-        axes.set_yscale("log")
-        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-        axes.yaxis.set_minor_formatter(NullFormatter())
+        _make_logarithmic(axes)
     elif field == "utilization":
         axes.set_ylim(0, 105)
         if result.budget is not None:
             axes.axhline(result.budget, color="black", ls="--", lw=1, label="budget")
     elif field == "risk":
-        axes.set_yscale("log")
+        _make_logarithmic(axes)
         for allowed in {row["risk"]["allowed"] for row in result.rows} - {None}:
             axes.axhline(allowed, color="black", ls=":", lw=1, label="allowed risk")
+        low, high = axes.get_ylim()
+        axes.set_ylim(min(low, high / 12), high)  # so that some power of ten is in view
     elif field == "diverged":
         axes.set_ylim(-0.03, 1.03)
     axes.margins(x=0.08)
+
+
+def _make_logarithmic(axes: Axes) -> None:
+    axes.set_yscale("log")
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
