@@ -109,3 +109,21 @@ def test_a_verdict_that_would_take_minutes_is_left_to_certify(tmp_path, buffer, 
     scenario |= {"processor": {"trace": str(tmp_path / "n.csv")}, "controller": {"buffer": buffer}}
     simulate(scenario, out=tmp_path / "run")
     assert words in Page(tmp_path / "run" / "report.html").text
+
+
+def test_ctrl_c_during_the_verdict_still_leaves_a_report(tmp_path, monkeypatch):
+    def interrupted(assessment):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("anytime_hil.verdict.assessment.Assessment.complete", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        simulate("paper", out=tmp_path / "run")
+    assert "The verdict was cut short" in (tmp_path / "run" / "report.html").read_text()
+
+
+def test_a_comparison_sets_verdicts_and_risks_side_by_side(tmp_path):
+    safety = {"safety.limits.x1": 3, "steps": 100}
+    runs = [simulate(load_scenario("paper", safety | {"channel.q": q})) for q in (0.1, 0.9)]
+    page = report(*runs, out=tmp_path / "both.html").read_text()
+    assert "<th>verdict</th><td>certified locally</td>" in page
+    assert "<th>chance of leaving the limits</th><td>over 0.99 in" in page

@@ -66,7 +66,7 @@ def _execute(argv: list[str] | None) -> int:
     if args.command is None:
         parser.print_help()
         return 2
-    logging.basicConfig(format="warning: %(message)s")
+    _log_to_stderr()
     _end_like_ctrl_c()
     args.stdout = sys.stdout
     with redirect_stdout(sys.stderr):  # whatever a model writes, it is not our output
@@ -92,6 +92,18 @@ def _status_of(argv: list[str] | None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         _complain(f"error: {place}{error.strerror or error}", error)
         return 2
+
+
+class _Plain(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return "warning: " * (record.levelno > logging.INFO) + super().format(record)
+
+
+def _log_to_stderr() -> None:
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Plain())
+    logging.basicConfig(handlers=[handler])
+    logging.getLogger("anytime_hil").setLevel(logging.INFO)
 
 
 def _end_like_ctrl_c() -> None:

@@ -1,6 +1,8 @@
 """`report`: judge recorded runs, and draw them."""
 
+import logging
 import os
+import time
 from pathlib import Path
 
 from ..ground.errors import AnytimeError, InputError
@@ -17,6 +19,10 @@ _MOST_RUNS = 12
 # Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
 _MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
 _QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6, advises=False)
+_SILENT_FOR_S, _TELL_EVERY_S = 2.0, 5.0
+_CUT_SHORT = "The verdict was cut short. `anytime certify` gives it."
+
+log = logging.getLogger(__name__)
 
 
 def report(
@@ -47,7 +53,12 @@ def report(
 
 
 def write_report(records: list[Record], path: Path) -> None:
-    write_page(records, [_verdict(record) for record in records], path)
+    verdicts: list[Certificate | str] = [_CUT_SHORT] * len(records)
+    try:
+        for index, record in enumerate(records):
+            verdicts[index] = _verdict(record)
+    finally:  # after Ctrl-C too
+        write_page(records, verdicts, path)
 
 
 def _verdict(record: Record) -> Certificate | str:
@@ -58,7 +69,16 @@ def _verdict(record: Record) -> Certificate | str:
         return "Use `anytime certify` on a loop this large."
     if record.status in ("interrupted", "failed"):  # nobody should have to wait after Ctrl-C
         return "The run was cut short. `anytime certify` judges what there is of it."
+    tell_at = time.monotonic() + _SILENT_FOR_S
+
+    def progress(done: float) -> None:
+        nonlocal tell_at
+        if time.monotonic() > tell_at:
+            log.info("judging the run for its report: %d%%", 100 * done)
+            tell_at = time.monotonic() + _TELL_EVERY_S
+
     try:
-        return Assessment(of_record(record, {}, measure=False), Request(effort=_QUICK)).complete()
+        request = Request(effort=_QUICK, progress=progress)
+        return Assessment(of_record(record, {}, measure=False), request).complete()
     except AnytimeError as error:
         return str(error)

@@ -114,6 +114,12 @@ def _measured_conditions(problem: Problem, measured: dict[str, Any] | None) -> l
         for name, fit in problem.fits.items()
         if measured and fit.scarce
     ]
+    settings = problem.scenario.settings if problem.scenario else {}
+    for part in ("channel", "processor"):
+        if "trace" in settings.get(part, {}) and part not in problem.logs:
+            conditions.append(
+                f"{part}.trace was read rightly, which a record of format 1 cannot show"
+            )
     if problem.timing.steps and not problem.timing.late_steps:
         conditions.append(f"no step is late (none of {problem.timing.steps:,} was)")
     if problem.scenario and problem.scenario.link.faults and not problem.timing.steps:

@@ -105,7 +105,7 @@ def _run(record: Record, binned: Binned, certificate: Certificate | str, title: 
         f"<h1>{escape(title)}</h1><p>{escape(about)}.</p>",
         _banner(style, outcome, description_of(record)["error"] or ""),
         verdict,
-        _table(run_words.result_lines(summary)),
+        f"<h2>This run</h2>{_table(run_words.result_lines(summary))}",
     ]
     if binned.steps:
         note = f"Each bin is {binned.width:,} steps, drawn from its least to its greatest value."
