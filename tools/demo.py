@@ -38,13 +38,11 @@ for 30% of the others. Three controllers share one control law, and get the same
 def main() -> None:
     Path("runs").mkdir(exist_ok=True)
     out = Path("runs", Path(tempfile.mkdtemp(prefix="demo-", dir="runs")).name)
-    scenarios = {
-        name: load_scenario(EXAMPLE, SAFETY | {"controller.algorithm": name}) for name in ALGORITHMS
-    }
+    changes = {name: SAFETY | {"controller.algorithm": name} for name in ALGORITHMS}
     print(INTRODUCTION)
     records = []
-    for name, scenario in scenarios.items():
-        ran = run(scenario)
+    for name, overrides in changes.items():
+        ran = run(load_scenario(EXAMPLE, overrides))
         records.append(load_record(shutil.copytree(ran.directory, out / name)))
     target = "MicroPython {version}".format(**records[0].summary["target"])
     heading = ["", "without a sample, it", "the pendulum"]
@@ -56,15 +54,15 @@ def main() -> None:
 
     _say(Text("\nOne run may be luck, so here is the verdict on each (about a minute)", "bold"))
     verdicts = []
-    for name, scenario in scenarios.items():
+    for name, overrides in changes.items():
         with progress_bar(f"judging {name}") as bar:
-            verdicts.append(certify(scenario, progress=bar))
+            verdicts.append(certify(EXAMPLE, overrides=overrides, progress=bar))
     heading = ["", "verdict", "chance of a fall in an hour (95% interval)"]
     cells = [
         [label, verdict.verdict, verdict_words.risk_figure(verdict.risk or {})]
         for (label, *_), verdict in zip(ALGORITHMS.values(), verdicts, strict=True)
     ]
-    write_page(records, [*verdicts], out / "report.html")
+    write_page(records[::-1], [*verdicts[::-1]], out / "report.html")
     _draw(records, verdicts, out / "demo.png")
     ways_on = [
         ("Open the report", str(out / "report.html")),
