@@ -46,6 +46,7 @@ def test_failures_are_explained_and_keep_their_record(project, tmp_path):
         assert words in output
     kept = tmp_path / "anytime-failures"
     assert len(list(kept.glob("*/report.html"))) == 5
+    assert "Stability: " in (kept / "test_too_costly" / "report.html").read_text()
     assert load_record(kept / "test_too_costly").summary["target"]["kind"] == "port"
 
 

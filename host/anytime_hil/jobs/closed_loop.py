@@ -63,7 +63,7 @@ class ClosedLoop:
         self._realtime: RealtimeLoop | None = None
         self._counters: dict[str, int] = {}
 
-    def to_the_end(self, realtime: bool, out: Path | None) -> Record:
+    def to_the_end(self, realtime: bool, out: Path | None, judged: bool = True) -> Record:
         status, error = "failed", None
         plant = self._scenario.plant
         with self._interrupts, watchdog(*plant.model.files, *plant.actual.files):
@@ -90,7 +90,7 @@ class ClosedLoop:
                 if out:
                     from .report import write_report
 
-                    write_report([record], out / REPORT_FILE)
+                    write_report([record], out / REPORT_FILE, judged)
         return record
 
     def _sample_declarations(self) -> None:

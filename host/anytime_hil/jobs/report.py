@@ -21,6 +21,7 @@ _MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
 _QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6, advises=False)
 _SILENT_FOR_S, _TELL_EVERY_S = 2.0, 5.0
 _CUT_SHORT = "The verdict was cut short. `anytime certify` gives it."
+_LEFT_OUT = "`anytime report` on this folder adds the verdict."
 
 log = logging.getLogger(__name__)
 
@@ -52,10 +53,10 @@ def report(
     return path
 
 
-def write_report(records: list[Record], path: Path) -> None:
-    verdicts: list[Certificate | str] = [_CUT_SHORT] * len(records)
+def write_report(records: list[Record], path: Path, judged: bool = True) -> None:
+    verdicts: list[Certificate | str] = [_CUT_SHORT if judged else _LEFT_OUT] * len(records)
     try:
-        for index, record in enumerate(records):
+        for index, record in enumerate(records if judged else []):
             verdicts[index] = _verdict(record)
     finally:  # after Ctrl-C too
         write_page(records, verdicts, path)

@@ -38,10 +38,12 @@ def run_on(
     out: Path | None,
     realtime: bool,
     progress: Progress | None,
+    judged: bool = True,  # whether the report has a verdict
 ) -> Record:
     with connect(target) as port:
         remote = RemoteController(port, scenario, slowdown=target.slowdown)
         remote.configure(realtime=realtime)
         described = remote.target | {"kind": target.kind}
         recorder = Recorder(scenario, out, described, realtime)
-        return ClosedLoop(scenario, world, remote, recorder, progress).to_the_end(realtime, out)
+        loop = ClosedLoop(scenario, world, remote, recorder, progress)
+        return loop.to_the_end(realtime, out, judged)

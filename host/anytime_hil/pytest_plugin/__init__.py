@@ -4,10 +4,13 @@ import re
 import shutil
 from collections import Counter
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pytest
+
+from ..ground.errors import AnytimeError
 
 if TYPE_CHECKING:
     from ..boards import Target
@@ -107,4 +110,9 @@ def _keep(folder: Path, root: Path, name: str) -> Path:
         except FileExistsError:
             number += 1
         else:
-            return destination / "report.html"
+            break
+    from ..jobs.report import report
+
+    with suppress(AnytimeError):  # a run that failed early may have no record to judge
+        report(destination)
+    return destination / "report.html"

@@ -7,9 +7,11 @@ from typing import Any
 
 from ..boards import Target
 from ..ground.errors import InputError
-from ..jobs.run import run
+from ..jobs.run import run_on
+from ..loop.world import World
 from ..record import Record
 from ..scenario import Scenario, ScenarioSource, load_scenario
+from ..scenario.logs import warn_of_doubts
 from ..scenario.values import number
 from ..views import run_words
 
@@ -105,7 +107,9 @@ class Hil:
         self._count += 1
         out = self._scratch / f"{self._count:04}"
         loaded = load_scenario(scenario, overrides)
-        record = run(loaded, target=self.target, realtime=realtime, out=out)
+        warn_of_doubts(loaded.logs.values())
+        # A verdict takes longer than most runs, and only a failed test's report is read.
+        record = run_on(self.target, loaded, World(loaded), out, realtime, None, judged=False)
         self._answered = "MicroPython {version} on {platform}".format(**record.summary["target"])
         return HilRun(record, loaded)
 
