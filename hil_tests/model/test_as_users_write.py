@@ -149,3 +149,8 @@ def test_a_guard_is_traced_and_still_guards(tmp_path, guard):
     assert graph.evaluate([899]) == (-899,)
     with pytest.raises(ModelError, match="line 4"):
         graph.evaluate([900])
+
+
+def test_a_const_that_is_a_parameter_stays_one(tmp_path):
+    body = "import ujson\nN = const(2)\nM = const(N + 1)\ndef kappa(x): return [M / 3]"
+    assert run(law(tmp_path, body, **{"plant.parameters": {"N": 8}})).u[0] == 3

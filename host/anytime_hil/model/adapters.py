@@ -58,6 +58,9 @@ def with_parameters(source: str, file: str, values: dict[str, Any], key: str) ->
             hint = f"; did you mean {near[0]}?" if near else ""
             raise InputError(f"{key}.{name}: {file} has no top-level `{name} = ...`{hint}")
         node = constants[name]
+        match node:  # another const may be made from this one
+            case ast.Call(ast.Name("const") | ast.Attribute(attr="const"), [inner]):
+                node = inner if isinstance(value, int) else node
         first, last = node.lineno - 1, (node.end_lineno or node.lineno) - 1
         lines = source.encode().split(b"\n")  # ast counts columns in bytes
         literal = ("(" + repr(value) + "\n" * (last - first) + ")").encode()

@@ -8,7 +8,7 @@ from typing import Any
 
 from .state import Inert
 
-_ALIASES = {f"u{name}": name for name in ("array", "collections", "struct", "time")}
+_ALIASES = {f"u{name}": name for name in ("array", "collections", "json", "struct", "time")}
 
 
 class _Unchanged(Inert):
