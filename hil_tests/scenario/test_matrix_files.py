@@ -12,7 +12,7 @@ import scipy.sparse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from anytime_hil import InputError, load_scenario
+from anytime_hil import InputError, certify, load_scenario, simulate
 
 A, B, K = [[1.0, 0.5], [0.0, 1.0]], [[0.125], [0.5]], [[0.3, 0.9]]
 PLANT = {"A": A, "B": B, "K": K}
@@ -95,6 +95,16 @@ def test_another_sample_time_is_named_with_digits_that_differ(caplog):
         loaded({"model": "p.mat"})
     assert loaded(dict.fromkeys("ABK", "p.mat")) == PLANT
     assert "Ts = 0.0100001" in caplog.text
+
+
+def test_a_doubt_about_the_kind_of_time_withholds_the_certificate():
+    other_name = {"A": save("p.mat", {"Ac": A, "Ts": 0}) + ":Ac", "B": B, "K": K}
+    struct = {"model": save("s.mat", {"sys": PLANT, "Ts": 0.01}) + ":sys"}
+    for plant in (other_name, struct):
+        for source in ({"plant": plant}, simulate({"plant": plant, "steps": 100})):
+            c = certify(source)
+            assert (c.certified, "plant.continuous = true" in c.reason) == (False, True)
+        assert certify({"plant": plant | {"continuous": False}}).certified
 
 
 def test_a_zero_sample_time_beside_another_matrix_is_a_warning(caplog):

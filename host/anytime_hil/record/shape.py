@@ -126,6 +126,7 @@ _RUN = {
         }
     ),
     "logs": {str: _READING},
+    "doubts": _Later([str]),
 }
 _NAMES = {str: "text", bool: "true or false", float: "a number", dict: "a table", list: "a list"}
 

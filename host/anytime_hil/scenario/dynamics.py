@@ -11,6 +11,7 @@ from ..model.law import plain_law
 from ..model.linear import linear_model, lqr_gain, zero_order_hold
 from ..model.model import Linear, Matrix, Model
 from . import matrices, model_files
+from .doubts import gathering_doubts
 from .models import Models, linear_sensor
 from .observer import build_linear_law
 from .plant import input_limits
@@ -18,6 +19,11 @@ from .schema import Table
 
 
 def build_models(settings: Table, folder: Path) -> Models:
+    with gathering_doubts() as doubts:
+        return replace(_build(settings, folder), doubts=tuple(doubts))
+
+
+def _build(settings: Table, folder: Path) -> Models:
     period = settings["period"]
     plant = matrices.expand_bundle(settings["plant"], "plant", settings, folder)
     if "model" in plant:

@@ -21,6 +21,7 @@ class Models:
     rate: Model | None = None  # the actual plant with dx/dt as f, if it is in continuous time
     substeps: int = 1  # Runge-Kutta steps that integrate `rate`, unless it is linear
     delayed: Model | None = None  # with a stated actuator.delay: f(x, u(k - 1) and then u(k))
+    doubts: tuple[str, ...] = ()  # whether the plant's files were read as they were meant
 
     @staticmethod
     def plain(model: Model, actual: Model, limits: Limits | None) -> "Models":
@@ -51,6 +52,7 @@ class Models:
             "rate": self.rate and self.rate.to_json(),
             "substeps": self.substeps,
             "delayed": self.delayed and self.delayed.to_json(),
+            "doubts": list(self.doubts),
         }
 
     @staticmethod
@@ -73,6 +75,7 @@ class Models:
             data["rate"] and Model.from_json(data["rate"]),
             int(data["substeps"]),
             data["delayed"] and Model.from_json(data["delayed"]),
+            tuple(data.get("doubts", ())),
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ...ground.errors import InputError
 from ...model.model import Matrix
+from ..doubts import doubt
 from ..schema import Table
 from ..values import warn_once
 from .files import BUNDLE_SUFFIXES, MatrixFile
@@ -45,6 +46,12 @@ def expand_bundle(
         if problem := _other_period(beside, sampled_at, settings["period"]):
             raise InputError(problem)
         expanded["continuous"] = sampled_at == 0
+        if sampled_at and not str(beside.clock).startswith(beside.scope):
+            doubt(
+                file.path,
+                f"{key}.model: {beside.scope[:-1]} has no sample time of its own, and is taken as "
+                f"sampled, by {beside.clock} in {file.name}; say {key}.continuous = true or false",
+            )
     return expanded | {name: value for name, value in table.items() if name != "model"}
 
 
@@ -119,7 +126,7 @@ def _warn_of_case(file: MatrixFile, doing: str, names: Table, meant: Table) -> N
 
 
 def _timing_of_a(beside: _Beside, table: Table, key: str, period: float, inherited: bool) -> Table:
-    """For `A = "plant.mat"`, whose file may hold other systems too. A doubt is only a warning."""
+    """For `A = "plant.mat"`, whose file may hold other systems too. A doubt stops no run."""
     if "continuous" in table:
         return {}
     try:
@@ -133,7 +140,8 @@ def _timing_of_a(beside: _Beside, table: Table, key: str, period: float, inherit
     decides = beside.A.upper() == "A" and "B" in table
     if (sampled_at == 0 and not decides) or inherited:
         taken = "in continuous time" if inherited else "as sampled"
-        warn_once(
+        named_as_sampled = not inherited and beside.A.lower() in ("ad", "a_d", "phi")
+        (warn_once if named_as_sampled else doubt)(
             beside.file.path,
             f"{key}.A: {beside.file.name} has {beside.clock} = {sampled_at:.7g}, but {beside.A} is "
             f"taken {taken}; say {key}.continuous = true, or false if {beside.A} is sampled",
