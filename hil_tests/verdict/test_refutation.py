@@ -74,6 +74,36 @@ def test_a_disturbance_long_after_the_last_step_is_tried_too():
     assert not certify({"plant": SCALAR | {"u_max": 1, "disturbance": [knock]}}).certified
 
 
+def test_a_long_load_is_not_cut_short_while_the_loop_is_still_giving_way():
+    load = {"kind": "step", "at": 100, "until": 4000, "value": [0.0105]}
+    plant = {"A": 1.001, "B": 0.01, "K": 20, "u_max": 1, "x0": [0], "disturbance": [load]}
+    assert not certify({"plant": plant}).certified
+
+
+def test_every_disturbance_is_tried_or_there_is_no_certificate(monkeypatch):
+    knocks = [{"kind": "impulse", "at": 3000 * i, "value": [i * i]} for i in range(1, 5)]
+    scenario = {"plant": SCALAR | {"u_max": 1, "disturbance": knocks}}
+    assert "runs diverge" in certify(scenario).reason
+    monkeypatch.setattr("anytime_hil.montecarlo.trial.MOST_TRIED", 3000)
+    monkeypatch.setattr("anytime_hil.montecarlo.trial._MOST_STEPS_EXTENDED", 3000)
+    assert "it would take over" in certify(scenario).reason
+
+
+def test_a_slow_run_up_is_followed_through_its_critical_speed(tmp_path):
+    source = """from math import exp
+def f(x, u): return [(1 + 0.7 * exp(-((x[1] + 0.3) / 0.02) ** 2)) * x[0] + u[0], 0.9999 * x[1]]
+def kappa(x): return [-0.5 * x[0]]
+"""
+    c = certify(write_model(tmp_path, source, x0=[0, -1], noise=[0.01, 0]))
+    assert (c.certified, c.mean_square_radius < 1, c.rms) == (False, True, None)
+
+
+def test_tasks_whose_clocks_differ_slightly_are_followed_until_they_meet():
+    tasks = [{"period": 0.01, "cost": 0.003}, {"period": 0.0100001, "cost": 0.003, "offset": 0.005}]
+    processor = {"iteration": 0.001, "deadline": 0.005, "task": tasks}
+    assert not certify({"plant": SCALAR, "processor": processor}).certified
+
+
 def test_a_share_too_small_to_refute_is_printed(anytime):
     # From x = 1, an outage of 3 at once takes x past 6, beyond which u_max cannot bring it back.
     plant = "plant={A=2, B=1, K=2, u_max=6, x0=[1]}"

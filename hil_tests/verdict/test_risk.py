@@ -65,6 +65,45 @@ def test_a_slow_drift_is_not_taken_for_a_settled_loop():
     assert certify(within(BASELINE | {"plant": creeping}, 0.1, 10**6)).risk["low"] > 0.9
 
 
+@pytest.mark.parametrize(
+    ("second_state", "settles"),
+    [
+        ({"A": [[1, 1], [0, 1]], "noise": [0.01, 3e-5]}, False),  # a bias that wanders
+        ({"A": [[1, 0.01], [0, 1]], "disturbance": [PUSH | {"value": [0, -2e-5]}]}, False),
+        (
+            {"A": [[1, 0], [1, 1]], "disturbance": [PUSH | {"value": [0, 1]}]},
+            True,
+        ),  # a wheel's angle
+    ],
+)
+def test_a_state_without_a_limit_may_wander_only_if_it_moves_no_other(
+    monkeypatch, second_state, settles
+):
+    monkeypatch.setattr("anytime_hil.verdict.risk._MOST_STEPS", 1600)
+    plant = {"B": [[1], [0]], "K": [[1, 0]], "x0": [0, 0.005], "noise": [0.01, 0]} | second_state
+    c = certify(within(BASELINE | {"plant": plant}, 0.1, 10**6), workers=1)
+    assert (c.risk["high"] < 1e-6, c.rms) == (settles, None)
+
+
+@pytest.mark.parametrize("kind", ["losses", "delays"])
+def test_one_bad_spell_in_a_log_counts_although_no_fit_holds_it(tmp_path, kind):
+    log, plant = str(tmp_path / "log.csv"), {"A": 1.2, "B": 1, "K": 0.4, "x0": [0], "noise": 0.01}
+    if kind == "losses":
+        delivered = np.random.default_rng(0).random(8000) < 0.9
+        delivered[3000:3120] = np.arange(120) % 3 == 0
+        np.savetxt(log, delivered, fmt="%d")
+        channel = {"trace": log}
+    else:
+        delays = np.zeros(8000)
+        delays[3000:3060] = np.minimum(np.arange(60), np.arange(60)[::-1])
+        np.savetxt(log, delays, fmt="%d")
+        channel = {"delay": {"trace": log, "unit": "s"}}
+    scenario = within({"period": 1.0, "plant": plant, "channel": channel}, 0.5, 8000)
+    scenario |= {"steps": 3200, "controller": {"buffer": 1}}
+    assert simulate(scenario).summary["peak"] > 0.5
+    assert certify(scenario, workers=1).risk["high"] > 0.9
+
+
 def test_the_numbers_do_not_depend_on_the_workers():
     scenario = within(PUSHED, 510, 60)
     assert certify(scenario, workers=1).risk == certify(scenario, workers=2).risk
@@ -160,7 +199,7 @@ def test_a_sweep_chooses_what_uses_the_channel_least_within_the_risk(anytime, tm
 
 def test_after_ctrl_c_a_sweep_gives_its_rows_so_far():
     def impatient(done, total):
-        if done > 0.8 * total:
+        if done > 0.67 * total:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt) as stopped:

@@ -18,7 +18,7 @@ from ..views.report.page import GENERATOR, write_page
 _MOST_RUNS = 12
 # Past these a verdict takes too long to add to every run; `anytime certify` still gives it.
 _MOST_STATES_JUDGED, _LARGEST_BUFFER_JUDGED = 12, 32
-_QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6, advises=False)
+_QUICK = Effort(plain_runs=1000, runs=1000, fewest=6, most=6)
 _SILENT_FOR_S, _TELL_EVERY_S = 2.0, 5.0
 _CUT_SHORT = "The verdict was cut short. `anytime certify` gives it."
 _LEFT_OUT = "`anytime report` on this folder adds the verdict."
@@ -79,7 +79,7 @@ def _verdict(record: Record) -> Certificate | str:
             tell_at = time.monotonic() + _TELL_EVERY_S
 
     try:
-        request = Request(effort=_QUICK, progress=progress)
+        request = Request(in_a_hurry=True, effort=_QUICK, progress=progress)
         return Assessment(of_record(record, {}, measure=False), request).complete()
     except AnytimeError as error:
         return str(error)

@@ -65,6 +65,9 @@ def sweep(
     for reason in sorted({model.untraced for model in models if model.untraced})[:1]:
         log.warning("%s. So the model has no graph, and runs slowly, one state at a time", reason)
 
+    if any(each.controller.range for each in scenarios):
+        log.warning("a sweep's costs are for floating point; `certify` judges the fixed-point loop")
+
     result = Sweep(list(grid), [], budget)
     with nullcontext() if out is None else drafts_for(Path(out), SWEEP_FILES) as drafts:
         try:

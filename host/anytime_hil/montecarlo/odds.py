@@ -5,7 +5,8 @@ find a failure that comes in one step, such as noise of seven standard deviation
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -27,6 +28,8 @@ class Odds:
     on_time: Automaton | None = None
     heard_when_late: float = 0.0
     latency: Latency | None = None
+    # In place of "link", "N", "delay" or "on_time": values that end at the scenario's last step.
+    played: dict[str, Counts] = field(default_factory=dict)
 
 
 class Luck:
@@ -40,6 +43,10 @@ class Luck:
         self._walks = {
             name: _Walk(part, random, runs, tilted) for name, part in parts.items() if part
         }
+        self._played = {
+            name: chain(repeat(None, scenario.steps - len(values)), values)
+            for name, values in odds.played.items()
+        }
         self._tasks = None
         if odds.processor is None:
             assert isinstance(scenario.processor, Tasks)
@@ -51,6 +58,9 @@ class Luck:
         """The next step's luck. If it is tilted, `weights` are corrected in place."""
         scenario, odds, random = self._scenario, self._odds, self._random
         drawn = {name: walk.step(random, weights) for name, walk in self._walks.items()}
+        for name, values in self._played.items():
+            if (value := next(values, None)) is not None:
+                drawn[name] = np.full(self._runs, value)
         if self._tasks:
             granted, by_deadline = next(self._tasks)
         else:

@@ -7,10 +7,12 @@ import numpy as np
 
 from ..model.model import Matrix
 from .danger import Limits
+from .fleet import Fleet
+from .odds import Luck
+from .settling import HARMLESS, still_to_come
 from .splitting import Replicate
 
-_SURE = 4.0  # standard errors
-_HARMLESS = 0.03  # of the room that a state has, were it to go on drifting to the end
+_PROBE_RUNS, _PROBE_STEPS = 16, 200
 
 
 @dataclass(frozen=True)
@@ -25,37 +27,56 @@ class Pilot:
         hazards, settled = np.ones(steps), True
         ends = [end for end, cut in self.cuts.items() if cut]
         sums = np.zeros((2, 2, self.plain.scenario.plant.actual.states, self.plain.runs))
-        centre = None
+        centre, largest = None, np.zeros(sums.shape[2])
         for k, period in enumerate(self.plain.periods()):
             hazards[k], x = period.weights[period.failed].sum(), period.fleet.x
             if period.parents is not None:
                 sums = sums.take(period.parents, axis=-1)
-            if ends and k >= ends[0] - 2 * quarter and not period.failed.all():
+            if period.failed.all():
+                break
+            if k % 16 == 0:
+                largest = np.maximum(largest, np.median(abs(x[:, ~period.failed]), axis=1))
+                progress(k / steps)
+            if ends and k >= ends[0] - 2 * quarter:
                 if centre is None:
                     centre = np.median(x[:, ~period.failed], axis=1, keepdims=True)
                 away = np.where(period.failed, 0.0, x - centre)
                 sums[int(k >= ends[0] - quarter)] += away, abs(away)
                 if k + 1 == ends[0]:
-                    settled &= self._has_settled(
-                        sums / quarter, centre, self.cuts[ends.pop(0)] / quarter
-                    )
+                    to_come = still_to_come(sums / quarter, self.cuts[ends.pop(0)] / quarter)
+                    settled = settled and self._is_harmless(to_come, centre, largest)
                     sums[:], centre = 0.0, None
-            if k % 64 == 0:
-                progress(k / steps)
         return hazards, settled
 
-    def _has_settled(self, means: Matrix, centre: Matrix, quarters_left: float) -> bool:
-        """`means` is [quarter, of the offset or of its size, state, run]."""
+    def _is_harmless(self, to_come: Matrix, centre: Matrix, largest: Matrix) -> bool:
         assert self.plain.scenario.safety
-        limits, change = Limits(self.plain.scenario.safety), means[1] - means[0]
-        drift, error = change.mean(axis=-1), change.std(axis=-1) / np.sqrt(change.shape[-1])
-        drift[0] = abs(drift[0])
-        room = abs(centre[:, 0]) + means[1, 1].mean(axis=-1)
+        limits, room = Limits(self.plain.scenario.safety), largest.copy()
         inside = centre[limits.states]
-        gaps = np.minimum(limits.high - inside, inside - limits.low)[:, 0]
-        # A state without a limit may wander, or die away. If it keeps moving out, it may matter.
-        free = np.ones(len(room), bool)
-        free[limits.states], room[limits.states] = False, gaps
-        drift[1, free] = 0.0
-        drift[0, free & (change[0].mean(axis=-1) * centre[:, 0] <= 0)] = 0.0
-        return not ((drift > _SURE * error) & (drift * quarters_left > _HARMLESS * room)).any()
+        room[limits.states] = np.minimum(limits.high - inside, inside - limits.low)[:, 0]
+        moving = to_come > HARMLESS * room
+        if moving[limits.states].any():
+            return False
+        return not (moving.any() and self._matters(centre, (to_come * moving)[:, None], limits))
+
+    def _matters(self, centre: Matrix, shift: Matrix, limits: Limits) -> bool:
+        """Whether states without limits, such as a wheel's angle, would change the others."""
+        scenario, odds = self.plain.scenario, self.plain.odds
+        shifts = [0 * shift] + [
+            way * shift * one[:, None]
+            for one in np.eye(len(shift))[shift[:, 0] > 0]
+            for way in (-4, 4)
+        ]
+        fleets = [
+            Fleet(scenario, np.repeat(centre + each, _PROBE_RUNS, axis=1), odds.latency)
+            for each in shifts
+        ]
+        luck = Luck(scenario, odds, np.random.default_rng(0), _PROBE_RUNS, tilted=False)
+        for _ in range(min(_PROBE_STEPS, scenario.steps)):
+            draw = luck.draw(np.ones(_PROBE_RUNS))
+            for fleet in fleets:
+                fleet.step(draw)
+                same = np.allclose(fleet.x[limits.states], fleets[0].x[limits.states], 1e-9, 0)
+                if not same or fleet.diverged() is not None:
+                    return True
+            luck.settle(fleets[0].handed)
+        return False

@@ -7,6 +7,7 @@ import numpy as np
 from ..model.model import Matrix
 from .draws import Mask
 from .fleet import Fleet, squares
+from .settling import HARMLESS, still_to_come
 
 WINDOWS = 8
 
@@ -42,11 +43,33 @@ class Trend:
         no_nearer = sizes[-2:].sum(axis=0) >= 0.98 * sizes[-4:-2].sum(axis=0)
         return np.asarray(no_nearer & (self._reach**2 < self._nearest) & (self._nearest < math.inf))
 
-    def late_means(self) -> tuple[Matrix, Matrix, Matrix]:
-        """For each run, over the later half: the cost, x - home, and its square."""
-        half = WINDOWS // 2
-        away, squared = self._sums[:, half:].mean(axis=1) / self._window
-        return self._costs[half:].mean(axis=0) / self._window, away, squared
+    def has_settled(self, runs: Mask, steps_left: float) -> bool:
+        """Whether these runs would stay much as they are, were they to go on as they do."""
+        away, squared = self._sums[..., runs] / self._window
+        if not runs.any() or self._steps < WINDOWS * self._window:
+            return True
+        centre = np.median(away[-1], axis=-1, keepdims=True)
+        sizes = np.sqrt(np.maximum(squared - 2 * centre * away + centre * centre, 0.0))
+        quarters = np.array([away[-4:], sizes[-4:]]).reshape(2, 2, 2, *away.shape[1:]).mean(axis=2)
+        # A log or an oscillation moves all runs to and fro together.
+        bends = np.diff(np.array([away[2:], sizes[2:]]).mean(axis=-1), 2, axis=1)
+        flutter = np.sqrt((bends * bends).mean(axis=1))
+        to_come = still_to_come(quarters.swapaxes(0, 1), steps_left / (2 * self._window), flutter)
+        room = np.sqrt(np.median(squared, axis=-1)).max(axis=0) + 1e-9 * abs(self.home[:, 0])
+        return bool((to_come <= HARMLESS * room).all())
+
+    def is_steady(self, runs: Mask) -> bool:
+        """Whether their late means can stand for the long run."""
+        sizes = np.sqrt(self._sums[1][..., runs].mean(axis=-1))
+        steps = np.diff(sizes, axis=0)
+        one_way = (steps > 0).all(axis=0) | (steps < 0).all(axis=0)
+        creeps = one_way & (abs(sizes[-1] - sizes[WINDOWS // 2]) > 0.003 * sizes.max(axis=0))
+        return not creeps.any() and self.has_settled(runs, self._window)
+
+    def late_means(self, first: int) -> tuple[Matrix, Matrix, Matrix]:
+        """For each run, from the window `first` on: the cost, x - home, and its square."""
+        away, squared = self._sums[:, first:].mean(axis=1) / self._window
+        return self._costs[first:].mean(axis=0) / self._window, away, squared
 
 
 def growing(sizes: Matrix) -> Mask:

@@ -20,6 +20,8 @@ LATE_UNHEARD, LATE_HEARD, ON_TIME = range(3)
 
 _RUNS, _RUNS_ONE_AT_A_TIME = 500, 200
 _FEWEST_STEPS, _MOST_STEPS, _MOST_STEPS_EXTENDED = 2000, 6000, 40_000
+_WHILE_UNSETTLED = 24_000  # steps, or the scenario's own if those are more
+MOST_TRIED = 200_000
 _OVERLAP = 500  # of the parts into which a long log is cut
 _LATENCY_STREAM = 17
 
@@ -33,6 +35,7 @@ class Trial:
     reach: float = math.inf  # how far from there a run may stay
     settles_in: float = 0.0  # steps, as far as is known
     may_grow: bool = True  # False where it is proven that no run can for long
+    thorough: bool = False  # whether a certificate hangs on it, so that nothing may be cut short
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Tried:
     example: Failure | None
     trend: Trend
     sound: Mask
+    complete: bool  # whether the loop had settled wherever steps of the scenario were left out
 
     @property
     def holds(self) -> bool:
@@ -58,29 +62,45 @@ class Tried:
 
 
 def run_trial(trial: Trial, progress: Callable[[float], None]) -> Tried:
-    tried = _Runs(trial, 0, progress).to_the_end()
+    stretch = int(min(max(_FEWEST_STEPS, 8 * trial.settles_in), _MOST_STEPS))
+    while True:
+        runs = _Runs(trial, 0, stretch, progress)
+        tried = runs.to_the_end()
+        if not (runs.cut_too_soon and tried.holds) or stretch > MOST_TRIED:
+            break
+        stretch *= 4
     if MOST_FAILING / 4 < tried.share <= 2 * MOST_FAILING:  # too close to call
-        tried = _Runs(trial, 4 * tried.runs, progress).to_the_end()
+        tried = _Runs(trial, 4 * tried.runs, stretch, progress).to_the_end()
     example = tried.example
     if example and not example.exact and example.steps <= _MOST_STEPS_EXTENDED:
-        whole = _Runs(trial, 100, progress, from_start=example.steps + _OVERLAP).to_the_end()
+        whole = _Runs(trial, 100, example.steps + _OVERLAP, progress, whole=True).to_the_end()
         tried = replace(tried, example=whole.example or example)
     return tried
 
 
 class _Runs:
     def __init__(
-        self, trial: Trial, runs: int, progress: Callable[[float], None], from_start: int = 0
+        self,
+        trial: Trial,
+        runs: int,
+        stretch: int,
+        progress: Callable[[float], None],
+        whole: bool = False,
     ) -> None:
         self._trial, self._progress = trial, progress
-        stretch = int(min(max(_FEWEST_STEPS, 8 * trial.settles_in), _MOST_STEPS))
+        self._stretch, self.cut_too_soon = stretch, False
         # A stretch between two changes is long enough once the loop has settled in it.
-        scenario, self._cuts = schedule.shortened(trial.scenario, MAX_STEPS, from_start or stretch)
-        self._last_change = min(schedule.changes(scenario)[-1], _MOST_STEPS_EXTENDED)
-        self._steps = max(self._last_change + stretch // 2, stretch, from_start)
+        scenario, self._cuts = schedule.shortened(trial.scenario, MAX_STEPS, stretch)
+        last, most = schedule.changes(scenario)[-1], MOST_TRIED
+        self._too_long = trial.thorough and last > most
+        self._last_change = min(
+            last, most if trial.thorough and last <= most else _MOST_STEPS_EXTENDED
+        )
+        after = stretch if whole else min(stretch, _MOST_STEPS)
+        self._steps = max(self._last_change + after // 2, after)
         self._steps = max(self._steps, min(trial.scenario.steps, _MOST_STEPS))
 
-        length = 0 if from_start else _longest_log(trial)
+        length = 0 if whole else _longest_log(trial)
         if length <= _MOST_STEPS:
             self._steps, length = max(self._steps, length), 0
         self._parts = max(math.ceil(length / (self._steps - _OVERLAP)), 1)
@@ -99,8 +119,9 @@ class _Runs:
         longest = min(max(4 * self._steps, 20 * trial.settles_in), _MOST_STEPS_EXTENDED)
         with np.errstate(all="ignore"), fleet.watched():
             window = (self._steps - self._last_change) // WINDOWS
-            self._advance(self._steps - WINDOWS * window, None)
-            trend = self._watch(window)
+            self._through_the_cuts()
+            self._advance(self._steps - WINDOWS * window - fleet.k, None)
+            trend, complete = self._until_settled(self._watch(window))
             growing, astray = trend.growing(), trend.astray()
             # Chance makes a few runs look so, and a slow start all. Doubling the time shows which.
             while (doubtful := self._doubtful(growing, astray)) and 2 * fleet.k <= longest:
@@ -115,7 +136,31 @@ class _Runs:
         }
         failed = np.logical_or.reduce(list(kinds.values()))
         share, example = self._share(failed), self._example(kinds)
-        return Tried(len(failed), fleet.k, share, example, trend, ~failed)
+        return Tried(len(failed), fleet.k, share, example, trend, ~failed, complete)
+
+    def _through_the_cuts(self) -> None:
+        window = self._stretch // WINDOWS
+        for end, cut in self._cuts.items() if self._trial.thorough else ():
+            if cut and end <= self._last_change and not self._too_long:
+                self._advance(end - WINDOWS * window - self._fleet.k, None)
+                settled = self._watch(window).has_settled(self._diverged_at == 0, cut)
+                self.cut_too_soon |= not settled
+
+    def _until_settled(self, trend: Trend) -> tuple[Trend, bool]:
+        """The latest trend, and whether all that the scenario asks for has been tried."""
+        if not self._trial.thorough:
+            return trend, True
+        fleet = self._fleet
+        cut = sum(steps for at, steps in self._cuts.items() if at <= self._last_change)
+        asked = self._trial.scenario.steps - cut
+        end = max(asked, self._last_change + _WHILE_UNSETTLED)
+        while fleet.k < end and not trend.has_settled(
+            alive := self._diverged_at == 0, end - fleet.k
+        ):
+            if fleet.k >= MOST_TRIED or self._share(~alive) > MOST_FAILING:
+                return trend, fleet.k >= asked
+            trend = self._watch(max(min(fleet.k, end - fleet.k), _FEWEST_STEPS) // WINDOWS)
+        return trend, not (self._too_long or self.cut_too_soon)
 
     def _doubtful(self, growing: Mask, astray: Mask) -> bool:
         alive = self._diverged_at == 0

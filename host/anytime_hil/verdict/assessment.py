@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ..ground.pulse import on_pulse
 from ..model.model import Matrix
 from ..montecarlo.workers import Workers
 from ..scenario.logs import logs_to_json
@@ -30,6 +31,7 @@ class Request:
     rho: float | None = None
     confidence: float = 0.95
     with_margins: bool = True
+    in_a_hurry: bool = False  # then margins and advice are given only where they are quick
     effort: risk.Effort | None = field(default_factory=risk.Effort)  # None: leave the risk out
     workers: Workers = field(default_factory=Workers)
     progress: Callable[[float], None] = lambda done: None
@@ -42,11 +44,13 @@ class Assessment:
         self._problem, self._request = problem, request
         self.certificate: Certificate | None = None
         self.risk: risk.Risk | None = None
+        self._done = 0.0
         self._with_risk = bool(request.effort and problem.scenario and problem.scenario.safety)
 
     def complete(self) -> Certificate:
-        for certificate in self._stages():
-            self.certificate = certificate
+        with on_pulse(lambda: self._tell(self._done)):
+            for certificate in self._stages():
+                self.certificate = certificate
         assert self.certificate
         return self.certificate
 
@@ -68,7 +72,8 @@ class Assessment:
             judgement, c = self._tried(criteria, judgement, c, moments, settles_in)
         yield (c := _with(c, judgement))
 
-        if request.with_margins and judgement.has_margins:
+        too_slow = request.in_a_hurry and criteria.is_large
+        if request.with_margins and judgement.has_margins and not too_slow:
             c = replace(c, **_margins(problem, criteria))
             self._progress(0.8, 1.0)(0.5)
             spread = float(moments[1].trace()) if moments else None
@@ -84,7 +89,7 @@ class Assessment:
         assert request.effort
 
         def progress(done: float) -> None:
-            request.progress(0.2 + 0.75 * done)
+            self._tell(0.2 + 0.75 * done)
 
         for self.risk in risk_of(problem, criteria, settles_in, request.effort, workers, progress):
             yield (c := replace(c, risk=risk.to_json(self.risk, problem.scenario)))
@@ -95,7 +100,12 @@ class Assessment:
         # A stable loop that is too risky has no use for advice on its rms.
         if c.certified and not c.passes and c.risk and request.with_margins:
             yield (c := replace(c, advice=None))
-            if request.effort.advises and c.risk and (now := c.risk["estimate"]):
+            if (
+                not request.in_a_hurry
+                and c.risk
+                and not c.risk["note"]
+                and (now := c.risk["estimate"])
+            ):
                 yield replace(c, advice=advise_on_risk(problem, criteria, now, under))
 
     def _tried(
@@ -108,22 +118,30 @@ class Assessment:
     ) -> tuple[Judgement, Certificate]:
         problem, scenario = self._problem, self._problem.scenario
         spread = moments[1] if moments else None
-        tried = refutation.try_out(problem, criteria, spread, settles_in, self._progress(0.4, 0.8))
+        tried = refutation.try_out(
+            problem, criteria, spread, settles_in, judgement.certified, self._progress(0.4, 0.8)
+        )
         if not (tried and scenario):
             return judgement, c
         trial = refutation.to_json(tried, problem)
         loop = criteria.settled and criteria.settled.loop
         exactly = bool(loop and loop.shape == LINEAR and not (problem.limits or problem.threshold))
         holds: dict[str, Any] = {}
-        if tried.holds and loop and exactly:
+        if tried.holds and loop and exactly and not problem.is_approximate:
             holds = performance.exact(scenario, loop, *moments) if moments else {}
-        if tried.holds and not holds and not (exactly and (c.mean_square_radius or 0) >= 1):
-            holds = performance.simulated(scenario, tried)
+        unbounded = exactly and (c.mean_square_radius or 0) >= 1
+        long_enough = tried.holds and 3 * settles_in < tried.steps
+        if long_enough and not (holds or unbounded) and tried.trend.is_steady(tried.sound):
+            holds = performance.simulated(scenario, tried, problem.is_approximate)
         return after_trial(judgement, trial), replace(c, trial=trial, **holds)
 
     def _progress(self, start: float, end: float) -> Callable[[float], None]:
         scale = 0.2 if self._with_risk else 1.0
-        return lambda done: self._request.progress(scale * (start + (end - start) * done))
+        return lambda done: self._tell(scale * (start + (end - start) * done))
+
+    def _tell(self, done: float) -> None:
+        self._done = max(self._done, done)
+        self._request.progress(self._done)
 
 
 def risk_alone(
@@ -151,7 +169,7 @@ def figures(
     criteria.adopt(find_growth(problem, request.alpha, request.rho, lambda: score(now)), square)
     growth = criteria.growth
     progress(0.6)
-    measured = measurement(problem, criteria, request.confidence)
+    measured = measurement(problem, criteria, request.confidence, square)
     has_bounds = criteria.has_mean and (growth.can_certify or growth.origin == "estimated")
     has_delta = now.q_and_p and problem.algorithm != "hold" and len(problem.delay) == 1
     names = scenario and state_names(scenario.settings, scenario.plant.actual.states)

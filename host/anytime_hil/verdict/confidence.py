@@ -11,7 +11,7 @@ from ..montecarlo.automaton import Automaton
 from ..scenario.parts import Independent, Markov
 from . import theorems
 from .conditions import Conditions
-from .criteria import Criteria, Tests
+from .criteria import Criteria, Tests, passes
 from .fit import FEWEST_SAMPLES, Fit
 from .problem import Problem
 
@@ -35,7 +35,9 @@ def plausible(problem: Problem, estimate: Conditions, count: int, brief: bool) -
     return [replace(estimate, **{name: drawn[name][i] for name in drawn}) for i in range(count)]
 
 
-def measurement(problem: Problem, criteria: Criteria, confidence: float) -> dict[str, Any] | None:
+def measurement(
+    problem: Problem, criteria: Criteria, confidence: float, square: float | None
+) -> dict[str, Any] | None:
     """What was measured and the bounds that follow, or None if nothing was."""
     fits = problem.fits
     if not (fits or criteria.latency):
@@ -60,6 +62,8 @@ def measurement(problem: Problem, criteria: Criteria, confidence: float) -> dict
     draws = [_lasting(each, required) for each in brief]
     bearable = []
     for name, tests in [("mean", criteria.mean_test), ("mean_square", criteria.square_test)]:
+        if name == "mean_square" and criteria.is_large and not passes(square):
+            continue  # it would take long, and could not change the verdict
         bound, critical = _bound(tests, draws)
         result[f"{name}_radius_bound"] = bound
         if required and bound is not None and bound < 1 and tests in criteria.certifying():

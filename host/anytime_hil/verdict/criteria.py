@@ -23,6 +23,7 @@ from .square import MeanSquare
 Tests = Callable[[Conditions], Test | None]
 
 _BELOW_ONE = 1 - 1e-12  # a radius of exactly 1 must not pass by rounding
+_LARGE = 500_000
 
 
 def passes(radius: float | None) -> bool:
@@ -108,6 +109,12 @@ class Criteria:
         sees_all = bool(scenario and "observer" not in scenario.settings and not scenario.delay)
         return bool(self.square) and (sees_all or problem.threshold == 0)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether each mean-square radius takes seconds."""
+        test = self.square_test(self.estimate)
+        return test is not None and len(test.chain.source) * test.system.n**2 > _LARGE
+
     def square_test(self, conditions: Conditions) -> Test | None:
         return self.square.test(conditions) if self.square else None
 
@@ -129,6 +136,9 @@ class Criteria:
 
     def excess(self, conditions: Conditions, others: list[Growth]) -> float:
         """Below 0 exactly where some test passes, with any of these V too. It needs no radius."""
+        square = self.square
+        if square and square.counts_far(conditions) and not square.counts_far(self.estimate):
+            return 1.0  # a margin may understate, and is not worth minutes
         tests = [each(conditions) for each in self.certifying()]
         tests += [self.mean_test(conditions, growth) for growth in others]
         growth = min((test.growth(conditions) for test in tests if test), default=math.inf)

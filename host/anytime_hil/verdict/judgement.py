@@ -1,5 +1,6 @@
 """From the figures to a verdict and its reason."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,10 +44,10 @@ def judge(
     """By the tests alone. A certificate has still to come through `after_trial`."""
     if doubt := _doubt(problem, criteria, measured):
         return Judgement(NOT, doubt, has_margins=False)
-    sure_mean, sure_square, relation = mean, square, "is {:.4f}"
+    sure_mean, sure_square, relation = mean, square, "is {}"
     if measured and problem.fits:
         sure_mean, sure_square = measured["mean_radius_bound"], measured["mean_square_radius_bound"]
-        relation = f"is at most {{:.4f}} with {100 * measured['confidence']:g}% confidence"
+        relation = f"is at most {{}} with {100 * measured['confidence']:g}% confidence"
     by_mean = criteria.mean_can_certify and passes(sure_mean)
     by_square = criteria.square_can_certify and passes(sure_square)
     linear = bool(criteria.square and criteria.square.loop.shape == LINEAR)
@@ -65,16 +66,20 @@ def judge(
         found = refutation(criteria.growth.refutations[0])
         return Judgement(NOT, f"the declared {found}; correct it or remove it", has_margins=False)
 
-    conditions = _measured_conditions(problem, measured)
+    def is_(radius: float | None) -> str:
+        digits = 4 if not radius or radius < 0.9995 else 2 - math.floor(math.log10(1 - radius))
+        return relation.format(f"{radius:.{digits}f}")
+
+    conditions = [*_measured_conditions(problem, measured), *problem.conditions]
     if by_square and (linear or not by_mean):
-        reason = f"the loop is stable, as its mean-square radius {relation.format(sure_square)}"
+        reason = f"the loop is stable, as its mean-square radius {is_(sure_square)}"
         local = not linear and criteria.square
         if local:
             x = ", ".join(f"{value:.4g}" for value in local.loop.x.round(12) + 0.0)
             conditions.insert(0, f"the state stays near its equilibrium, x = ({x})")
     else:
         local, growth = None, criteria.growth
-        reason = f"the loop is stable on average, as its mean radius {relation.format(sure_mean)}"
+        reason = f"the loop is stable on average, as its mean radius {is_(sure_mean)}"
         reason += "".join(f"; but {refutation(found)}" for found in growth.refutations[:1])
         if unstable:
             reason += (
@@ -90,7 +95,7 @@ def judge(
 
 
 def after_trial(judgement: Judgement, trial: dict[str, Any]) -> Judgement:
-    if not (judgement.certified and trial["failed"] > MOST_FAILING):
+    if not (judgement.certified and (trial["failed"] > MOST_FAILING or not trial["complete"])):
         return judgement
     return Judgement(NOT, f"the test passes, but {trial['summary']}", has_margins=False)
 
@@ -135,6 +140,7 @@ def _why_not(
     measured: dict[str, Any] | None,
 ) -> str:
     growth = criteria.growth
+    remedy = "; measure for longer" * bool(problem.logs or not problem.may_run_model)
     if (criteria.square_can_certify and passes(square)) or (
         criteria.mean_can_certify and passes(mean)
     ):
@@ -142,13 +148,13 @@ def _why_not(
             if fit.scarce:
                 return (
                     f"the longest {_OUTAGES[name]} is {fit.outages.longest:,} periods, but "
-                    f"{fit.outages.count} are too few to show how long they can last, and the loop "
-                    f"is not sure to bear ones of {fit.outage_to_bear:,}; measure for longer"
+                    f"there are too few ({fit.outages.count}) to show how long they can last, and "
+                    f"the loop is not sure to bear ones of {fit.outage_to_bear:,}{remedy}"
                 )
         longest = max((fit.outages.longest for fit in problem.fits.values()), default=0)
         return (
             "the estimate passes, but its confidence bound does not, with outages of up to "
-            f"{longest:,} periods; measure for longer"
+            f"{longest:,} periods{remedy}"
         )
     if passes(square):
         return (

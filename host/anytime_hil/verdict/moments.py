@@ -16,6 +16,7 @@ from scipy.optimize import brentq
 from scipy.sparse import csr_matrix
 from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
+from ..ground.pulse import pulse
 from ..model.model import Matrix
 from ..montecarlo.automaton import Indices
 from .chain import Chain
@@ -105,6 +106,7 @@ class JumpSystem:
 
     def sweep(self, moments: Matrix, chances: Matrix) -> Matrix:
         """Carry `moments` forward in place, and give what enters the next round."""
+        pulse()
         for batches, loops in self._layers:
             for batch in batches:
                 moments[batch.targets] += self._carried(batch, moments, chances)

@@ -9,6 +9,7 @@ from ..ground.errors import ModelError
 from ..ground.limits import MAX_STEPS
 from ..model.model import Matrix
 from ..montecarlo import schedule
+from ..montecarlo.trend import WINDOWS
 from ..montecarlo.trial import Tried
 from ..scenario.parts import Scenario
 from .linearised import Linearised, NoLinearisation, function_of
@@ -26,9 +27,10 @@ def exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) ->
     return {"expected_cost": max(float(cost), 0.0), "rms": rms, "cost_method": "exact"}
 
 
-def simulated(scenario: Scenario, tried: Tried) -> dict[str, Any]:
+def simulated(scenario: Scenario, tried: Tried, logged: bool) -> dict[str, Any]:
     """Over the later steps of the runs that did not fail, with standard errors."""
-    cost, away, squared = (each[..., tried.sound] for each in tried.trend.late_means())
+    means = tried.trend.late_means(1 if logged else WINDOWS // 2)  # every part of a log counts
+    cost, away, squared = (each[..., tried.sound] for each in means)
     home, root = tried.trend.home, np.sqrt(len(cost))
     shift = home - _aim(scenario, home[:, 0] + away.mean(axis=1))[:, None]
     squares = squared + 2 * shift * away + shift * shift

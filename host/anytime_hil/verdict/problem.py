@@ -7,7 +7,7 @@ from ..model.model import Matrix, Model
 from ..montecarlo.automaton import Automaton
 from ..montecarlo.draws import Counts
 from ..scenario.logs import Reading
-from ..scenario.parts import Independent, Markov, Scenario
+from ..scenario.parts import Independent, Markov, Scenario, Trace
 from .fit import Fit
 from .sampler import Sampled
 
@@ -35,11 +35,13 @@ class Problem:
     processor: Known
     for_older_samples: tuple[Automaton, ...] = ()  # the processor at ages 1, 2, ..., if it differs
     delay: tuple[float, ...] = (1.0,)  # Pr{0, 1, 2, ... periods}
+    folds_delay: bool = False  # the channel is the gaps between arrivals, and `delay` a usual age
     timing: Timing = field(default_factory=Timing)
     scenario: Scenario | None = None  # as it would run, with what was measured as its logs
     may_run_model: bool = True  # never a record's
     sampled: Sampled | None = None  # what a record knows of its model
     logs: Mapping[str, Reading] = field(default_factory=dict)
+    conditions: tuple[str, ...] = ()  # that any certificate rests on
     doubts: tuple[str, ...] = ()  # each is enough to withhold a certificate
     command: str | None = None  # that simulates it
 
@@ -52,6 +54,13 @@ class Problem:
         parts = {"channel": self.channel, "processor": self.processor}
         parts |= {"on_time": self.timing.on_time} if self.timing.on_time else {}
         return {name: part for name, part in parts.items() if isinstance(part, Fit)}
+
+    @property
+    def is_approximate(self) -> bool:
+        """Whether the tests see a model of something that a simulation plays as it is."""
+        s = self.scenario
+        logged = s and any(isinstance(part, Trace) for part in (s.channel, s.processor))
+        return bool(self.folds_delay or logged)
 
     @property
     def is_the_papers(self) -> bool:

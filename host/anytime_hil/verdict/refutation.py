@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.model import Matrix
 from ..montecarlo.batch_model import needs_source
-from ..montecarlo.trial import Failure, Trial, Tried, run_trial
+from ..montecarlo.trial import MOST_TRIED, Failure, Trial, Tried, run_trial
 from ..scenario.parts import Scenario, Trace
 from .criteria import Criteria
 from .linearised import LINEAR
@@ -24,6 +24,7 @@ def try_out(
     criteria: Criteria,
     spread: Matrix | None,
     settles_in: float,
+    certifies: bool,
     progress: Callable[[float], None],
 ) -> Tried | None:
     """`spread` is E{(x - x_e)(x - x_e)'}, if the linearisation is stable. None: nothing to run."""
@@ -41,7 +42,10 @@ def try_out(
     proven = linear and spread is not None and not problem.fits and criteria.square_can_certify
     home = loop.x if loop else None
     punctuality = problem.timing.punctuality
-    trial = Trial(scenario, punctuality, criteria.latency, home, reach, settles_in, not proven)
+    thorough = certifies and not (linear and not problem.threshold)
+    trial = Trial(
+        scenario, punctuality, criteria.latency, home, reach, settles_in, not proven, thorough
+    )
     return run_trial(trial, progress)
 
 
@@ -51,10 +55,20 @@ def to_json(tried: Tried, problem: Problem) -> dict[str, Any]:
     summary = f"none of {tried.runs:,} runs of {tried.steps:,} steps failed"
     if example:
         summary = f"{100 * tried.share:.3g}% of simulated runs {_FAILURES[example.kind]}"
-        summary += f"; `{command}` {'shows' if example.exact else 'should show'} one" * bool(
-            command
+        if example.kind == "diverge" and problem.scenario and _is_noisy_for_its_bound(problem):
+            summary += f", past plant.diverges_at = {problem.scenario.plant.diverges_at:g}"
+        if command:
+            summary += f"; `{command}` {'shows' if example.exact else 'should show'} one"
+    if tried.holds and not tried.complete:
+        summary = (
+            f"it would take over {MOST_TRIED:,} steps to try the scenario, whose set points, "
+            "disturbances or slow states go on changing; shorten it"
         )
-    counts = {"runs": tried.runs, "steps": tried.steps, "failed": tried.share}
+    counts = {"complete": tried.complete} | {
+        "runs": tried.runs,
+        "steps": tried.steps,
+        "failed": tried.share,
+    }
     return counts | {"command": command, "summary": summary}
 
 
@@ -67,3 +81,8 @@ def _command(problem: Problem, example: Failure) -> str | None:
         if "trace" in scenario.settings[key] and isinstance(part, Trace):
             changes += [f"{key}.repeat=true"] * (np.size(part.values) < example.steps)
     return problem.command + "".join(f" --set {change}" for change in changes)
+
+
+def _is_noisy_for_its_bound(problem: Problem) -> bool:
+    plant = problem.scenario and problem.scenario.plant
+    return bool(plant and plant.diverges_at < 1000 * max(plant.noise))

@@ -33,7 +33,6 @@ class Effort:
     runs: int = 1500
     fewest: int = 10  # replicates
     most: int = 32
-    advises: bool = True  # on how to lower a risk that is too high
 
 
 @dataclass(frozen=True)
@@ -132,6 +131,31 @@ def _by_splitting(
             yield replace(risk, work=hazards.size * effort.runs, failing=failing)
             if risk.high <= max(_AIM * (risk.estimate or 0.0), LEAST_CLAIMED):
                 return
+
+
+def risk_of_spells(
+    scenario: Scenario,
+    odds: Odds,
+    settles_in: float,
+    effort: Effort,
+    workers: Workers,
+    progress: Callable[[float], None],
+) -> Risk:
+    """Of failing within `odds.played`, which comes once the loop has settled."""
+    assert scenario.safety
+    stretch = int(min(max(_SHORTEST_STRETCH / 2, 3 * settles_in), _SHORTEST_STRETCH * 4))
+    short, _ = schedule.shortened(scenario, max(scenario.safety.steps, stretch), stretch)
+    lead = min(short.steps, _MOST_STEPS // 4)
+    short = replace(short, steps=lead + max(map(len, odds.played.values())))
+    rarest, count = 1e-3 * LEAST_CLAIMED / short.steps, (effort.fewest + 1) // 2
+    jobs = [Replicate(short, odds, 1 + i, effort.runs // 2, rarest) for i in range(count)]
+    risks = []
+    with closing(workers.in_order(iter(jobs), count)) as results:
+        for hazards, _ in results:
+            risks.append(_whole(hazards[lead:], {}, stretch))
+            progress(len(risks) / count)
+    work, worst = count * short.steps * jobs[0].runs, jobs[int(np.argmax(risks))]
+    return replace(_interval(np.array(risks)), work=work, failing=worst if any(risks) else None)
 
 
 def _whole(hazards: Matrix, cuts: dict[int, int], stretch: int) -> float:

@@ -17,6 +17,7 @@ from .stationary import long_run_moments
 
 _MOST_FLOATS = 30_000_000  # in the moments of all the chain's states
 _LARGEST_ENTRY = 1e100  # past it, the moments overflow
+_LONG_TIMEOUT = 100
 _MOST_WORK = 3e9  # multiplications in one sweep
 
 
@@ -48,6 +49,10 @@ class MeanSquare:
                 )
             self._tests[conditions.shape] = test
         return self._tests[conditions.shape]
+
+    def counts_far(self, conditions: Conditions) -> bool:
+        """Whether a long timeout is within reach, which makes the test very slow."""
+        return (self._without_needless_timeout(conditions).timeout or 0) > _LONG_TIMEOUT
 
     def moments(
         self, conditions: Conditions, tolerance: float = 1e-11

@@ -18,11 +18,13 @@ from ..scenario.parts import Independent, Process, Scenario, Tasks, Trace
 from ..scenario.schema import Table
 from .fit import Fit
 from .problem import Known, Problem
+from .task_phases import cycle_of, periods_to_show
 
 LONGEST_PLAN = 64  # that margins consider, for a processor that is never preempted
 
 _LONGEST_CYCLE = 512  # periods; tasks that take longer to repeat are fitted like a log
 _FEWEST_FITTED, _MOST_FITTED = 20_000, 2_000_000  # periods of such tasks
+_MOST_PHASED = 1_000_000
 _MOST_DELAYS = 6  # between the shortest and the longest, for the exact test
 _USUAL_AGE = 0.99  # the quantile that stands for every sample's, where delays vary more
 
@@ -41,7 +43,7 @@ def bare(scenario: Scenario) -> Problem:
         *(control.algorithm, control.size, scenario.sensor.threshold, perfect, perfect),
         scenario=scenario,
         logs=logs,
-        doubts=tuple(reading.doubt for reading in logs.values() if reading.doubt),
+        doubts=(*scenario.models.doubts, *(each.doubt for each in logs.values() if each.doubt)),
     )
 
 
@@ -96,7 +98,7 @@ def with_link(problem: Problem) -> Problem:
     arrivals = np.bincount(arrives[handed], minlength=steps)[min(arrives, default=0) :]
     ages = (arrives - sent)[handed]
     age = int(np.quantile(ages, _USUAL_AGE, method="higher")) if len(ages) else 0
-    return replace(problem, channel=Fit(arrivals, 1), delay=(*[0.0] * age, 1.0))
+    return replace(problem, channel=Fit(arrivals, 1), delay=(*[0.0] * age, 1.0), folds_delay=True)
 
 
 def with_processor(problem: Problem) -> Problem:
@@ -118,11 +120,17 @@ def _with_tasks(problem: Problem, scenario: Scenario, tasks: Tasks) -> Problem:
         len(task.cost.seconds) * task.period / period for task in tasks.tasks if task.cost.reading
     ]
     logged += [len(tasks.iteration.seconds)] * bool(tasks.iteration.reading)
-    nanoseconds = [round(1e9 * time) for time in (period, *(task.period for task in tasks.tasks))]
-    cycle = math.lcm(*nanoseconds) // nanoseconds[0]
+    cycle = cycle_of(tasks, period)
     begun = math.ceil(max((task.offset for task in tasks.tasks), default=0) / period)
     repeats = not logged and cycle <= _LONGEST_CYCLE
-    steps = begun + math.ceil(3 * cycle if repeats else max(logged, default=_FEWEST_FITTED))
+    steps = 3 * cycle
+    if not repeats:
+        phases = max(periods_to_show(tasks, period, _MOST_PHASED), min(scenario.steps, cycle))
+        steps = math.ceil(max(min(phases, _MOST_PHASED), max(logged, default=_FEWEST_FITTED)))
+        if steps < cycle:
+            keeps = f"the tasks fall together no worse than in their first {steps:,} periods"
+            problem = replace(problem, conditions=(keeps,))
+    steps += begun
     if steps > _MOST_FITTED:
         doubt = f"the tasks take {steps:,} periods to show, and {_MOST_FITTED:,} is the limit"
         problem = replace(problem, doubts=(*problem.doubts, doubt))

@@ -71,7 +71,7 @@ def _plus_minus(value: float, error: float | None) -> str:
 
 
 def risk_figure(risk: dict[str, Any]) -> str:
-    if risk["high"] >= 1 and not risk["low"] and not risk["estimate"]:
+    if risk["high"] > 0.995 and not risk["low"]:
         return "not known"
     if risk["low"] > 0.99:
         return "over 0.99"
@@ -142,7 +142,9 @@ def _measured(measured: dict[str, Any] | None) -> list[Line]:
         if fit := measured[part]:
             text = f"{fit['samples']:,} samples, {'independent' if fit['iid'] else 'in bursts'}; "
             if fit["outages"]:
-                text += f"{fit['outages']:,} outages, the longest {fit['longest_outage']:,} periods"
+                text += (
+                    f"outages: {fit['outages']:,}, the longest {fit['longest_outage']:,} periods"
+                )
                 text += ", and nothing is known beyond that"
             else:
                 text += "no outage"
