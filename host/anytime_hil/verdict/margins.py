@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -9,11 +10,34 @@ from scipy.optimize import brentq
 from ..montecarlo.automaton import Automaton
 from ..scenario.parts import Independent, Markov
 from .conditions import Conditions
+from .criteria import Criteria, score
+from .growth import Growth, find_growth
+from .problem import Problem
 
 Excess = Callable[[Conditions], float]  # below 0 where the loop passes
 
 _GRID = (1.0, 0.85, 0.7, 0.5, 0.3, 0.1, 0.01, 1e-4)
 _MOST_BUFFERS_TRIED = 64
+
+
+def margins_of(problem: Problem, criteria: Criteria) -> dict[str, Any]:
+    now, growths = criteria.estimate, list[Growth]()
+
+    def excess(conditions: Conditions) -> float:
+        return criteria.excess(conditions, growths)
+
+    if not criteria.certifying():
+        return {}
+    lowest = lowest_q(now, excess)
+    if lowest and criteria.growth.origin == "verified" and criteria.mean_can_certify:
+        # The best V at the margin is not the best V here, so look again from there.
+        there = with_delivery(now, lowest)
+        growths.append(find_growth(problem, None, None, lambda: score(there)))
+        test = criteria.mean_test(there, growths[0])
+        if test and test.growth(there) < 1:
+            lowest = lowest_q(now, excess)
+    smallest = smallest_buffer(now, excess) if problem.algorithm == "a1" else None
+    return {"lowest_q": lowest, "smallest_buffer": smallest}
 
 
 def with_delivery(conditions: Conditions, q: float) -> Conditions:

@@ -12,10 +12,33 @@ from ..montecarlo import schedule
 from ..montecarlo.trend import WINDOWS
 from ..montecarlo.trial import Tried
 from ..scenario.parts import Scenario
-from .linearised import Linearised, NoLinearisation, function_of
+from .criteria import Criteria
+from .linearised import LINEAR, Linearised, NoLinearisation, function_of
+from .problem import Problem
 
 
-def exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) -> dict[str, Any]:
+def how_well(
+    problem: Problem,
+    criteria: Criteria,
+    tried: Tried,
+    moments: tuple[Matrix, Matrix] | None,
+    square_radius: float | None,
+    settles_in: float,
+) -> dict[str, Any]:
+    """The certificate's fields: exact if they can be, else simulated, and none if not steady."""
+    scenario, loop = problem.scenario, criteria.settled and criteria.settled.loop
+    if not (scenario and tried.holds):
+        return {}
+    if loop and loop.shape == LINEAR and not (problem.limits or problem.threshold):
+        if moments and not problem.is_approximate:
+            return _exact(scenario, loop, *moments)
+        if (square_radius or 0) >= 1:
+            return {}
+    steady = 3 * settles_in < tried.steps and tried.trend.is_steady(tried.sound)
+    return _simulated(scenario, tried, problem.is_approximate) if steady else {}
+
+
+def _exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) -> dict[str, Any]:
     """From the long-run means of x - x_e and of its square."""
     shift = loop.x - _aim(scenario, loop.x + away)
     squares = spread.diagonal() + 2 * shift * away + shift * shift
@@ -27,7 +50,7 @@ def exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) ->
     return {"expected_cost": max(float(cost), 0.0), "rms": rms, "cost_method": "exact"}
 
 
-def simulated(scenario: Scenario, tried: Tried, logged: bool) -> dict[str, Any]:
+def _simulated(scenario: Scenario, tried: Tried, logged: bool) -> dict[str, Any]:
     """Over the later steps of the runs that did not fail, with standard errors."""
     means = tried.trend.late_means(1 if logged else WINDOWS // 2)  # every part of a log counts
     cost, away, squared = (each[..., tried.sound] for each in means)

@@ -1,53 +1,42 @@
 """The risk of a problem, with the uncertainty of whatever was fitted to measurements."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from ..montecarlo.automaton import Automaton
 from ..montecarlo.batch_model import needs_source
-from ..montecarlo.draws import Counts
 from ..montecarlo.odds import Odds
-from ..montecarlo.spells import worst_spells
-from ..montecarlo.trial import ON_TIME
-from ..montecarlo.workers import Workers
 from ..scenario.parts import Independent, Scenario, Tasks, Trace
 from .conditions import Conditions
 from .confidence import plausible
 from .criteria import Criteria
 from .fit import FEWEST_SAMPLES
 from .problem import Problem
-from .risk import BOUND, LEAST_CLAIMED, Effort, Risk, estimate_risk, risk_of_spells
+from .risk import BOUND, Effort, Risk, Search, estimate_risk
+from .spell_risk import with_spells
 
 _DRAWS, _BEYOND = 199, 3  # the third worst is past 97.5%, which allows for a rough ranking
-_SEEN_ONCE = 0.025, 5.6  # the 95% interval for how often a thing comes that was seen once
 _ROUGH = Effort(plain_runs=500, runs=700, fewest=2, most=2)
 
 
-def risk_of(
-    problem: Problem,
-    criteria: Criteria,
-    settles_in: float,
-    effort: Effort,
-    workers: Workers,
-    progress: Callable[[float], None],
-) -> Iterator[Risk]:
+def risk_of(problem: Problem, criteria: Criteria, search: Search) -> Iterator[Risk]:
     assert problem.scenario
     if reason := _unknowable(problem, criteria):
         yield Risk(None, 0.0, 1.0, BOUND, reason)
         return
     if needs_source(problem.scenario):
-        effort = replace(effort, plain_runs=effort.plain_runs // 8, runs=effort.runs // 3)
+        usual = search.effort
+        fewer = replace(usual, plain_runs=usual.plain_runs // 8, runs=usual.runs // 3)
+        search = replace(search, effort=fewer)
     problem, estimate = _unfolded(problem, criteria.estimate)
 
-    def share(stage: int) -> Callable[[float], None]:
-        return lambda done: progress((stage + done) / (4 if problem.fits else 1))
+    def at(stage: int) -> Search:
+        stages = 4 if problem.fits else 1
+        return replace(search, progress=lambda done: search.progress((stage + done) / stages))
 
     def under(conditions: Conditions, stage: int) -> Iterator[Risk]:
-        simulated = _simulated(problem, conditions)
-        return estimate_risk(*simulated, settles_in, effort, workers, share(stage))
+        return estimate_risk(*_simulated(problem, conditions), at(stage))
 
     if not problem.fits:
         yield from under(estimate, 0)
@@ -67,17 +56,7 @@ def risk_of(
         work=middle.work + upper.work,
         failing=middle.failing or upper.failing,
     )
-    scenario, odds = _simulated(problem, estimate)
-    marks = problem.timing.punctuality
-    assert problem.scenario
-    played, length = worst_spells(problem.scenario, None if marks is None else marks == ON_TIME)
-    if played and risk.high < 1:
-        if "delay" in played:  # the fitted link stands for the delays too
-            scenario, odds = _with_logged_delay(problem.scenario, scenario, odds, played["delay"])
-        odds = replace(odds, played=played)
-        spells = risk_of_spells(scenario, odds, settles_in, effort, workers, share(2))
-        risk = _with_spells(risk, spells, scenario, length)
-    yield risk
+    yield (risk := with_spells(risk, problem, *_simulated(problem, estimate), at(2)))
     if middle.low and risk.estimate == middle.estimate:
         *_, lower = under(best, 3)
         yield replace(risk, low=min(middle.low, lower.low), work=risk.work + lower.work)
@@ -94,49 +73,9 @@ def _unfolded(problem: Problem, estimate: Conditions) -> tuple[Problem, Conditio
     return unfolded, replace(estimate, channel=channel, delay=chances)
 
 
-def _with_logged_delay(
-    stated: Scenario, scenario: Scenario, odds: Odds, delays: Counts
-) -> tuple[Scenario, Odds]:
-    link = odds.link if isinstance(stated.channel, Trace) else Automaton.of(stated.channel)
-    assert isinstance(stated.delay, Trace)
-    counts = np.bincount(np.append(stated.delay.values, delays))
-    usual = np.where(np.arange(len(counts)) == counts.argmax(), 1.0, 1e-40 * (counts > 0))
-    delay = Independent(usual) if len(usual) > 1 else None
-    return replace(scenario, delay=delay), replace(odds, link=link)
-
-
-def _with_spells(fitted: Risk, spells: Risk, scenario: Scenario, length: int) -> Risk:
-    """The logs' own worst spells come once in `length` steps, whatever the fit makes of them."""
-    assert scenario.safety
-    times, work = scenario.safety.steps / length, fitted.work + spells.work
-
-    def repeated(chance: float, times: float) -> float:
-        return -math.expm1(times * math.log1p(-min(chance, 1 - 1e-16)))
-
-    def in_mission(chance: float) -> float:
-        return repeated(chance, times) if times > 1 else chance * times
-
-    if not spells.estimate or spells.high <= LEAST_CLAIMED:
-        return replace(fitted, work=work)
-    if in_mission(spells.estimate) <= fitted.high:
-        return replace(fitted, high=max(fitted.high, in_mission(spells.high)), work=work)
-    high = repeated(spells.high, max(_SEEN_ONCE[1] * times, 1.0))
-    note = "the worst spell that was measured is more dangerous than any fitted model makes it"
-    low = in_mission(spells.low) * _SEEN_ONCE[0]
-    return Risk(in_mission(spells.estimate), low, high, spells.method, note, work, spells.failing)
-
-
-def rough_risk(
-    problem: Problem,
-    conditions: Conditions,
-    settles_in: float,
-    workers: Workers,
-    progress: Callable[[float], None],
-) -> float:
+def rough_risk(problem: Problem, search: Search, conditions: Conditions) -> float:
     """Good for comparing conditions, and for nothing that a verdict rests on."""
-    *_, risk = estimate_risk(
-        *_simulated(problem, conditions), settles_in, _ROUGH, workers, progress
-    )
+    *_, risk = estimate_risk(*_simulated(problem, conditions), replace(search, effort=_ROUGH))
     return risk.estimate or risk.high
 
 

@@ -36,6 +36,16 @@ class Effort:
 
 
 @dataclass(frozen=True)
+class Search:
+    """How a risk is looked for."""
+
+    settles_in: float  # steps, as far as is known
+    effort: Effort
+    workers: Workers
+    progress: Callable[[float], None]
+
+
+@dataclass(frozen=True)
 class Risk:
     estimate: float | None
     low: float
@@ -46,14 +56,7 @@ class Risk:
     failing: Replicate | None = None  # one in which some run fails
 
 
-def estimate_risk(
-    scenario: Scenario,
-    odds: Odds,
-    settles_in: float,
-    effort: Effort,
-    workers: Workers,
-    progress: Callable[[float], None],
-) -> Iterator[Risk]:
+def estimate_risk(scenario: Scenario, odds: Odds, search: Search) -> Iterator[Risk]:
     """Better and better, so that whoever stops waiting has the best so far.
 
     A long mission is not simulated whole. Once the loop has settled, the chance of failing at a
@@ -61,7 +64,7 @@ def estimate_risk(
     """
     assert scenario.safety
     mission = scenario.safety.steps
-    stretch = int(min(max(_SHORTEST_STRETCH, 6 * settles_in), _MOST_STEPS / 4))
+    stretch = int(min(max(_SHORTEST_STRETCH, 6 * search.settles_in), _MOST_STEPS / 4))
     work, unsure = 0, Risk(None, 0.0, 1.0, BOUND)
     while True:
         short, cuts = schedule.shortened(
@@ -71,10 +74,10 @@ def estimate_risk(
             note = f"the loop does not settle within the {_MOST_STEPS:,} steps that are simulated"
             yield replace(unsure, note=note, work=work)
             return
-        plain = Replicate(short, odds, 0, effort.plain_runs, None)
-        hazards, settled = Pilot(plain, cuts, stretch)(lambda done: progress(0.1 * done))
+        plain = Replicate(short, odds, 0, search.effort.plain_runs, None)
+        hazards, settled = Pilot(plain, cuts, stretch)(lambda done: search.progress(0.1 * done))
         work += plain.runs * short.steps
-        failures = round(plain.runs * _whole(hazards, {}, stretch))
+        failures = round(plain.runs * chance_of_any(hazards, {}, stretch))
         low, high = _binomial(failures, plain.runs)
         unsure = Risk(None, low, 1.0, BOUND, failing=plain if failures else None)
         if (failures >= _ENOUGH_FAILURES and not any(cuts.values())) or low > 0.95:
@@ -87,7 +90,7 @@ def estimate_risk(
             continue
         if settled:
             found = None
-            for found in _by_splitting(short, odds, cuts, stretch, effort, workers, progress):
+            for found in _by_splitting(short, odds, cuts, stretch, search):
                 if found:
                     # Plain runs cannot be fooled by a poor measure of danger.
                     fooled = found.high < low
@@ -102,63 +105,33 @@ def estimate_risk(
 
 
 def _by_splitting(
-    scenario: Scenario,
-    odds: Odds,
-    cuts: dict[int, int],
-    stretch: int,
-    effort: Effort,
-    workers: Workers,
-    progress: Callable[[float], None],
+    scenario: Scenario, odds: Odds, cuts: dict[int, int], stretch: int, search: Search
 ) -> Iterator[Risk | None]:
     """Ends with None if the stretches were too short for the rarest runs to come into view."""
+    effort = search.effort
     rarest = 1e-3 * LEAST_CLAIMED / (scenario.steps + sum(cuts.values()))
     jobs = [Replicate(scenario, odds, 1 + i, effort.runs, rarest) for i in range(effort.most)]
     results: list[Matrix] = []
-    source: Generator[Matrix, None, None] = workers.in_order(iter(jobs), len(jobs))
+    source: Generator[Matrix, None, None] = search.workers.in_order(iter(jobs), len(jobs))
     with closing(source):
         for result in source:
             results.append(result)
-            progress(0.1 + 0.9 * len(results) / max(effort.fewest, len(results) + 2))
+            search.progress(0.1 + 0.9 * len(results) / max(effort.fewest, len(results) + 2))
             if len(results) < effort.fewest:
                 continue
             hazards, frontiers = np.array(results).transpose(1, 0, 2)
             if any(_still_rising(hazards, frontiers, end, stretch) for end in cuts if cuts[end]):
                 yield None
                 return
-            risks = np.array([_whole(each, cuts, stretch) for each in hazards])
-            risk = _interval(risks)
+            risks = np.array([chance_of_any(each, cuts, stretch) for each in hazards])
+            risk = interval_of(risks)
             failing = jobs[int(risks.argmax())] if risks.any() else None
             yield replace(risk, work=hazards.size * effort.runs, failing=failing)
             if risk.high <= max(_AIM * (risk.estimate or 0.0), LEAST_CLAIMED):
                 return
 
 
-def risk_of_spells(
-    scenario: Scenario,
-    odds: Odds,
-    settles_in: float,
-    effort: Effort,
-    workers: Workers,
-    progress: Callable[[float], None],
-) -> Risk:
-    """Of failing within `odds.played`, which comes once the loop has settled."""
-    assert scenario.safety
-    stretch = int(min(max(_SHORTEST_STRETCH / 2, 3 * settles_in), _SHORTEST_STRETCH * 4))
-    short, _ = schedule.shortened(scenario, max(scenario.safety.steps, stretch), stretch)
-    lead = min(short.steps, _MOST_STEPS // 4)
-    short = replace(short, steps=lead + max(map(len, odds.played.values())))
-    rarest, count = 1e-3 * LEAST_CLAIMED / short.steps, (effort.fewest + 1) // 2
-    jobs = [Replicate(short, odds, 1 + i, effort.runs // 2, rarest) for i in range(count)]
-    risks = []
-    with closing(workers.in_order(iter(jobs), count)) as results:
-        for hazards, _ in results:
-            risks.append(_whole(hazards[lead:], {}, stretch))
-            progress(len(risks) / count)
-    work, worst = count * short.steps * jobs[0].runs, jobs[int(np.argmax(risks))]
-    return replace(_interval(np.array(risks)), work=work, failing=worst if any(risks) else None)
-
-
-def _whole(hazards: Matrix, cuts: dict[int, int], stretch: int) -> float:
+def chance_of_any(hazards: Matrix, cuts: dict[int, int], stretch: int) -> float:
     """The chance of failing at some step, those that were cut included."""
     with np.errstate(divide="ignore"):
         logs = np.log1p(-np.minimum(hazards, 1.0))
@@ -185,7 +158,7 @@ def _surely_positive(values: Matrix) -> bool:
     return bool(values.mean() > 2.5 * values.std() / math.sqrt(len(values)))
 
 
-def _interval(risks: Matrix) -> Risk:
+def interval_of(risks: Matrix) -> Risk:
     mean, count = float(risks.mean()), len(risks)
     if mean < 1e-2 * LEAST_CLAIMED:
         return Risk(mean or None, 0.0, LEAST_CLAIMED, SPLITTING if mean else BOUND)

@@ -1,0 +1,73 @@
+"""The figures of a certificate, before they are judged."""
+
+from collections.abc import Callable
+
+from ..model.model import Matrix
+from ..scenario.logs import logs_to_json
+from ..scenario.safety import state_names
+from . import assumptions, theorems
+from .certificate import Certificate
+from .confidence import measurement
+from .criteria import Criteria, radius, score
+from .growth import find_growth
+from .judgement import NOT
+from .problem import Problem
+
+_FEWEST_DELTA_TERMS, _MOST_DELTA_TERMS = 20, 2000
+
+
+def figures(
+    problem: Problem,
+    criteria: Criteria,
+    given: tuple[float | None, float | None],
+    confidence: float,
+    progress: Callable[[float], None],
+) -> Certificate:
+    """All that the tests give, with no verdict yet. `given` is the user's alpha and rho."""
+    now, scenario = criteria.estimate, problem.scenario
+    square = radius(criteria.square_test, now)
+    progress(0.2)
+    criteria.adopt(find_growth(problem, *given, lambda: score(now)), square)
+    growth = criteria.growth
+    progress(0.6)
+    measured = measurement(problem, criteria, confidence, square)
+    has_bounds = criteria.has_mean and (growth.can_certify or growth.origin == "estimated")
+    has_delta = now.q_and_p and problem.algorithm != "hold" and len(problem.delay) == 1
+    names = scenario and state_names(scenario.settings, scenario.plant.actual.states)
+    return Certificate(
+        certified=False,
+        verdict=NOT,
+        reason="",
+        algorithm=problem.algorithm,
+        buffer=problem.buffer,
+        q=float(now.link.shares()[1]),
+        p=theorems.capped(now.processors[-1].shares(), problem.buffer).tolist(),
+        alpha=growth.alpha,
+        rho=growth.rho,
+        origin=growth.origin,
+        P=growth.P,
+        refutations=growth.refutations,
+        gamma=criteria.theorem(theorems.gamma, now),
+        omega=criteria.theorem(theorems.omega, now),
+        delta=_delta(*now.q_and_p) if now.q_and_p and has_delta else None,
+        mean_radius=radius(criteria.mean_test, now),
+        mean_square_radius=square,
+        bounds=assumptions.bounds(growth, now) if has_bounds else None,
+        assumptions=assumptions.review(problem, growth),
+        lowest_q=None,
+        smallest_buffer=None,
+        measured=measured,
+        states=names or None,
+        units=scenario.settings["plant"].get("units") if scenario else None,
+        logs=logs_to_json(problem.logs),
+    )
+
+
+def _delta(q: float, p: Matrix) -> list[float]:
+    """Enough terms to leave out less than 1e-9 of the distribution, within reason."""
+    chances, remaining = theorems.delta(q, p, _MOST_DELTA_TERMS), 1.0
+    for count, chance in enumerate(chances, start=1):
+        remaining -= chance
+        if remaining < 1e-9 and count >= _FEWEST_DELTA_TERMS:
+            return chances[:count]
+    return chances if any(chances) else chances[:_FEWEST_DELTA_TERMS]
