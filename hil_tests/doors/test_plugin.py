@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from anytime_hil import InputError, Target, load_record, serve
+from anytime_hil import InputError, Target, load_record, run, serve
 from anytime_hil.pytest_plugin.choice import chosen_target
 
 SUITE = """import pytest
@@ -111,6 +111,7 @@ def test_targets_beside_pytest_embedded(monkeypatch, options, target):
     "options",
     [
         {"embedded_services": "", "target": "esp32"},
+        {"embedded_services": "", "target": ""},
         {"embedded_services": "", "port_serial_number": "E661"},
         {"embedded_services": "", "port": "COM3|COM4"},
         {"port": "/dev/ttyUSB0"},  # some other plugin's
@@ -119,3 +120,10 @@ def test_targets_beside_pytest_embedded(monkeypatch, options, target):
 def test_a_board_that_we_cannot_be_sure_of_is_never_taken_for_the_unix_port(options):
     with pytest.raises(InputError, match="say where `hil` runs"):
         choose(**options)
+
+
+def test_an_empty_target_as_from_an_unset_variable_is_not_the_unix_port():
+    with pytest.raises(InputError, match="unknown target ''"):
+        choose(anytime_target="")
+    with pytest.raises(InputError, match="unknown target ''"):
+        run("paper", target="")

@@ -53,5 +53,5 @@ TargetChoice = Target | str | None
 def as_target(target: TargetChoice, port: str | None = None) -> Target:
     if isinstance(target, str) and port is not None:
         raise InputError("give a target or a port, not both")
-    chosen = target if isinstance(target, Target) else Target(target or "unix")
+    chosen = Target(target) if isinstance(target, str) else target or Target()
     return chosen if port is None else replace(chosen, port=port)

@@ -25,7 +25,7 @@ def chosen_target(config: pytest.Config) -> Target:
 def _named(options: dict[str, Any]) -> Target:
     name, port = options["anytime_target"], options["anytime_port"]
     if name is not None or port is not None:
-        return Target(name or "unix", port=port)
+        return Target("unix" if name is None else name, port=port)
     if "embedded_services" in options:
         return _from_pytest_embedded(options)
     for key in ("port", "target"):
