@@ -116,6 +116,24 @@ def test_keys_and_fields_reach_the_record_and_outlast_the_tab(browser, tmp_path)
     assert record.column("k").tolist() == list(range(record.steps))
 
 
+def test_a_key_moves_its_value_only_the_way_it_says(browser, tmp_path):
+    settings = STEADY | {"safety.limits": "{temperature = 500}", "plant.diverges_at": 1e9}
+    with watching(tmp_path, "heater", settings=settings) as watched, tab(browser, watched) as page:
+        page.locator("#threshold0").fill("1000")  # past the slider's end
+        for key in ["Enter", "t", "d"]:  # q is 1 already
+            page.keyboard.press(key)
+        page.dispatch_event("body", "keydown", {"key": "д", "code": "KeyL"})
+        wanted = {"q": None, "load": 0.05, "threshold": 1000, "setpoint": None, "cut": False}
+        wait_until(lambda: watched.status["conditions"] == wanted, f"{wanted}")
+
+        watched.send({"kick": [1e8]})
+        expect(page.locator("#banner b")).to_have_text("Outside its limits")
+        watched.stop()
+        expect(page.locator("#cut")).to_be_disabled()
+        page.keyboard.press("l")
+        expect(page.locator("#load0")).to_have_value("0.05")
+
+
 def test_names_stay_text_and_a_narrow_page_shows_a_fall(browser, tmp_path):
     names = {"description": f"'{MARKUP}'", "plant.states": f"['{MARKUP}']"}
     settings = STEADY | names | {"plant.diverges_at": 1000}

@@ -68,6 +68,11 @@ def test_a_command_from_elsewhere_or_too_long_is_refused(address, desk, headers,
     assert desk.take(UNTOUCHED) == {}
 
 
+def test_a_kick_by_nothing_is_no_change(desk):
+    desk.ask({"kick": [0, 0]})
+    assert desk.take(UNTOUCHED) == {}
+
+
 @pytest.mark.parametrize("path", ["/", "/steps?from=0", "/live.js"])
 def test_another_site_reads_nothing(address, path):
     assert request(address, path)[0] == 200

@@ -19,12 +19,14 @@ CONDITIONS = {
 _ONE_MOVE_S = 0.5  # changes to one control that are this close are one move of its slider
 
 
-def banner(score: Score, cut: bool) -> tuple[str, str, str]:
+def banner(score: Score, cut: bool, outside: bool) -> tuple[str, str, str]:
     """A style, a headline and a detail."""
     if score.fallen:
         return "bad", f"Diverged after {score.steps:,} steps", "Restart to try again."
     if cut:
         return "unsure", "The link is cut", "No sample gets through."
+    if outside:
+        return "bad", "Outside its limits", "A state is beyond safety.limits."
     return "good", "Running", ""
 
 

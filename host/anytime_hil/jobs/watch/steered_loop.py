@@ -191,11 +191,13 @@ class SteeredLoop(ClosedLoop):
     def _say(self) -> None:
         self._next_say = perf_counter() + _SAY_EVERY_S
         record, world = self.so_far(), self._world
-        summary = record.summary
+        summary, safety = record.summary, self._scenario.safety
+        limits = safety.limits if safety else ()
+        outside = any(not low <= world.x[i] <= high for i, low, high in limits)
         self._feed.say(
             {
                 "fallen": self._score.fallen,
-                "banner": steering_words.banner(self._score, world.conditions["cut"]),
+                "banner": steering_words.banner(self._score, world.conditions["cut"], outside),
                 "conditions": world.conditions,
                 "r": world.r,
                 "comparison": steering_words.comparison(record, [self._score, self._shadow.score]),

@@ -26,6 +26,8 @@ class Desk:
         with self._lock:
             self.stop |= given == "stop"
             self.restart |= change.pop("restart", False)
+            if not any(change.get("kick", ())):  # a kick by nothing must not make the run steered
+                change.pop("kick", None)
             if "cut" in change:
                 self._cut_until = monotonic() + HOLD_S if change["cut"] else 0.0
                 change["cut"] |= self._asked.get("cut", False)  # the shortest tap loses a sample

@@ -26,6 +26,11 @@ async function send(command) {
   }
 }
 
+// On a keyboard with another alphabet, a key goes by its place.
+function letter({ key = "", code }) {
+  return /^\P{ASCII}$/u.test(key) && /^Key/.test(code) ? code.slice(3) : key.toUpperCase();
+}
+
 class Slider {
   constructor(element, setpoint) {
     const { name, entry, key, stated } = element.dataset;
@@ -52,7 +57,8 @@ class Slider {
 
   nudge(direction) {
     this.range.stepUp(direction * KEY_STEPS);
-    this.move(this.range.valueAsNumber);
+    // At the slider's end, or past it with a typed value, there is no step to take.
+    if (direction * (this.range.valueAsNumber - this.value) > 0) this.move(this.range.valueAsNumber);
   }
 
   follow(conditions, r) {
@@ -69,6 +75,7 @@ export class Controls {
     this.setpoint = [];
     this.sliders = [...document.querySelectorAll(".slider")].map((e) => new Slider(e, this.setpoint));
     this.renewal = null;
+    this.ended = false;
     byId("kick").onclick = (event) => this.kick(event.shiftKey ? -1 : 1);
     byId("restart").onclick = () => send({ restart: true });
     byId("reset").onclick = () => this.reset();
@@ -87,13 +94,13 @@ export class Controls {
     addEventListener("keyup", (event) => this.cuts(event) && this.cut(false));
   }
 
-  cuts({ key, target }) {
-    return key.toUpperCase() === "C" || (target.id === "cut" && [" ", "Enter"].includes(key));
+  cuts(event) {
+    return letter(event) === "C" || (event.target.id === "cut" && [" ", "Enter"].includes(event.key));
   }
 
   press(event) {
-    if (event.ctrlKey || event.metaKey || event.altKey) return;
-    const key = event.key.toUpperCase(), direction = event.shiftKey ? -1 : 1;
+    if (this.ended || event.ctrlKey || event.metaKey || event.altKey) return;
+    const key = letter(event), direction = event.shiftKey ? -1 : 1;
     const slider = this.sliders.find((each) => each.key === key);
     const button = { R: "restart", F: "freeze", 0: "reset" }[key];
     if (event.target.type === "number" && key === "0") return;
@@ -131,6 +138,7 @@ export class Controls {
   }
 
   disable() {
+    this.ended = true;
     this.cut(false);
     for (const control of document.querySelectorAll("aside :is(button, input, select)")) {
       control.disabled = true;
