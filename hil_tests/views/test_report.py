@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from anytime_hil import InputError, load_scenario, report, run, simulate
+from anytime_hil.views import run_words
 from support import SCALAR, write_model
 
 
@@ -127,3 +128,13 @@ def test_a_comparison_sets_verdicts_and_risks_side_by_side(tmp_path):
     page = report(*runs, out=tmp_path / "both.html").read_text()
     assert "<th>verdict</th><td>certified locally</td>" in page
     assert "<th>chance of leaving the limits</th><td>over 0.99 in" in page
+
+
+@pytest.mark.parametrize(
+    ("description", "shown"), [("An arm", "An arm. "), ("An arm.", "An arm. "), ("Up?", "Up? ")]
+)
+def test_a_description_ends_once_and_one_is_singular(description, shown):
+    plant = {"A": 0.5, "B": 1, "K": 0}
+    record = simulate({"description": description, "plant": plant, "channel": {"delay": 1}})
+    assert run_words.about(record) == f"{shown}A1 with a buffer of 4, simulated on the host."
+    assert ("sample age", "median 1, worst 1 period") in run_words.result_lines(record.summary)

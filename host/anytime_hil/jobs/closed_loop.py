@@ -24,7 +24,7 @@ from ..record.format import REPORT_FILE
 from ..record.reader import read_steps
 from ..record.recorder import RECORD_FILES, Recorder
 from ..scenario import Scenario
-from ..views.run_words import ignored_delay
+from ..views.run_words import counted, ignored_delay
 
 log = logging.getLogger(__name__)
 
@@ -153,7 +153,8 @@ class ClosedLoop:
 
     def _kept(self, out: Path | None) -> str:
         steps = self._recorder.steps
-        return f"The {steps:,} steps so far are in {out}." if out else f"{steps:,} steps had run."
+        so_far, verb = counted(steps, "step"), "is" if steps == 1 else "are"
+        return f"The {so_far} so far {verb} in {out}." if out else f"{so_far} had run."
 
     def _extras(self) -> dict[str, Any]:
         extras: dict[str, Any] = {}

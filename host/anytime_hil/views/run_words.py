@@ -10,10 +10,14 @@ ALGORITHMS = {"a1": "A1", "baseline": "baseline", "hold": "hold"}
 _SIZEABLE = 0.1  # of the period
 
 
+def counted(number: int, noun: str, plural: str = "") -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
 def outcome(record: Record) -> tuple[bool, str]:
     """Whether the run went well, and that in a sentence."""
     summary = record.summary
-    steps = f"{record.steps:,} step{'s' * (record.steps != 1)}"
+    steps = counted(record.steps, "step")
     if mismatch := summary.get("reference", {}).get("mismatch"):
         return False, f"The target disagrees with the reference at step {mismatch['k']}"
     if (watched := summary.get("watch")) and watched["falls"] and watched["restarts"]:
@@ -41,6 +45,14 @@ def setup(record: Record) -> str:
         target.get("code"), ""
     )
     return f"{rule}{code}, on {where or target['machine'] or target['platform']}{pace}"
+
+
+def about(record: Record) -> str:
+    """The scenario's description, if it has one, and the setup."""
+    description = (record.settings.get("description") or "").strip()
+    if description and not description.endswith((".", "!", "?", "。")):
+        description += "."
+    return f"{description} {setup(record)}.".lstrip()
 
 
 def measured_from(summary: dict[str, Any]) -> str:
@@ -92,7 +104,8 @@ def result_lines(summary: dict[str, Any]) -> list[Line]:
             ("steered", f"changes: {watched['changes']:,}; restarts: {watched['restarts']:,}")
         )
     if age := summary.get("age"):
-        lines.append(("sample age", f"median {age['median']}, worst {age['worst']} periods"))
+        worst = counted(age["worst"], "period")
+        lines.append(("sample age", f"median {age['median']}, worst {worst}"))
     if timeouts := summary.get("timeouts"):
         lines.append(("timeouts", f"{timeouts:,}, after which the input was the safe one"))
     if summary["p"]:
@@ -100,7 +113,7 @@ def result_lines(summary: dict[str, Any]) -> list[Line]:
     if fixed := summary.get("fixed_point"):
         error = f"worst error in u {fixed['worst_error']:.2g}"
         bound = f"{fixed['error_bound']:.2g} at most when fresh and in range"
-        overflows = f"{fixed['overflows']:,} overflows"
+        overflows = counted(fixed["overflows"], "overflow")
         lines.append(("fixed point", f"{fixed['emitter']}; {error} ({bound}); {overflows}"))
     return lines + log_lines(summary.get("logs", {}))
 
@@ -131,10 +144,12 @@ def target_lines(summary: dict[str, Any]) -> list[Line]:
     if "jitter_us" in timing:
         by = summary["late_by"]
         blame = f"{by['target']:,} by the target or link, {by['host']:,} by the host's overruns"
-        lines.append(("late", f"{summary['late']:,} steps: {blame}"))
+        lines.append(("late", f"{counted(summary['late'], 'step')}: {blame}"))
     elif "watch" in summary:
         behind = summary["watch"]["behind"]
-        lines.append(("pace", f"the plant waited at {behind:,} of {summary['steps']:,} steps"))
+        lines.append(
+            ("pace", f"the plant waited at {behind:,} of {counted(summary['steps'], 'step')}")
+        )
     if link := summary.get("link"):
         lines += _link_lines(link)
     return lines
@@ -175,11 +190,12 @@ def _agreement(reference: dict[str, Any]) -> str:
 
 def _link_lines(link: dict[str, Any]) -> list[Line]:
     health = (
-        f"{link['bad_frames']:,} bad frames, {link['retries']:,} retries, "
-        f"{link['stray_lines']:,} stray lines"
+        f"{counted(link['bad_frames'], 'bad frame')}, "
+        f"{counted(link['retries'], 'retry', 'retries')}, "
+        f"{counted(link['stray_lines'], 'stray line')}"
     )
     if injected := sum(link["faults_injected"].values()):
-        return [("link", f"{health}; {injected:,} frames damaged on purpose")]
+        return [("link", f"{health}; {counted(injected, 'frame')} damaged on purpose")]
     return [("link", health)] + [("target printed", text) for text in link["stray_text"][-1:]]
 
 

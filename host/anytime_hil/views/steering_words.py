@@ -8,7 +8,7 @@ from ..loop.shadow import Score
 from ..loop.steering import Change
 from ..record import Record
 from . import run_words
-from .run_words import Line
+from .run_words import Line, counted
 
 CONDITIONS = {
     "q": "delivery rate",
@@ -22,7 +22,7 @@ _ONE_MOVE_S = 0.5  # changes to one control that are this close are one move of 
 def banner(score: Score, cut: bool, outside: bool) -> tuple[str, str, str]:
     """A style, a headline and a detail."""
     if score.fallen:
-        return "bad", f"Diverged after {score.steps:,} steps", "Restart to try again."
+        return "bad", f"Diverged after {counted(score.steps, 'step')}", "Restart to try again."
     if cut:
         return "unsure", "The link is cut", "No sample gets through."
     if outside:
@@ -35,7 +35,7 @@ def hint(baseline: Score) -> str:
 
 
 def stopped(steps: int) -> tuple[str, str, str]:
-    return "unsure", f"Stopped after {steps:,} steps", "The terminal has the summary."
+    return "unsure", f"Stopped after {counted(steps, 'step')}", "The terminal has the summary."
 
 
 def comparison(record: Record, scores: Iterable[Score]) -> list[list[str]]:

@@ -3,7 +3,7 @@
 import math
 from typing import TYPE_CHECKING, Any
 
-from .run_words import ALGORITHMS, Line, log_lines
+from .run_words import ALGORITHMS, Line, counted, log_lines
 
 if TYPE_CHECKING:
     from ..verdict import Certificate
@@ -143,7 +143,8 @@ def _measured(measured: dict[str, Any] | None) -> list[Line]:
             text = f"{fit['samples']:,} samples, {'independent' if fit['iid'] else 'in bursts'}; "
             if fit["outages"]:
                 text += (
-                    f"outages: {fit['outages']:,}, the longest {fit['longest_outage']:,} periods"
+                    f"outages: {fit['outages']:,}, "
+                    f"the longest {counted(fit['longest_outage'], 'period')}"
                 )
                 text += ", and nothing is known beyond that"
             else:

@@ -30,7 +30,6 @@ def live_page(
     out: Path | None,
 ) -> str:
     """`record` has no steps yet, and `stated` has the scenario's own conditions."""
-    about = ". ".join(filter(None, [record.settings.get("description"), run_words.setup(record)]))
     plant = scenario.plant.actual
     states = titles(record, "x", "states", "units", plant.states)
     inputs = titles(record, "u", "inputs", "input_units", scenario.plant.model.inputs)
@@ -45,7 +44,7 @@ def live_page(
 <link rel="stylesheet" href="style.css"><link rel="stylesheet" href="live.css">
 <script type="module" src="live.js"></script></head>
 <body data-layout="{_data(layout)}">
-<header><h1>{escape(record.name)}</h1><p>{escape(about)}.</p></header>
+<header><h1>{escape(record.name)}</h1><p>{escape(run_words.about(record))}</p></header>
 <div id="banner" class="verdict unsure" role="status"><b>Connecting</b><span></span></div>
 <main>{_toolbar(scenario)}{_state_charts(scenario, record, states, outputs)}
 {_input_charts(scenario, record, inputs)}{_timeline(scenario)}</main>

@@ -100,9 +100,8 @@ def _run(record: Record, binned: Binned, certificate: Certificate | str, title: 
     went_well, outcome = run_words.outcome(record)
     style = "bad" if not went_well else "unsure" if summary.get("late") else "good"
     verdict, analysis = _stability(certificate)
-    about = ". ".join(filter(None, [record.settings.get("description"), run_words.setup(record)]))
     parts = [
-        f"<h1>{escape(title)}</h1><p>{escape(about)}.</p>",
+        f"<h1>{escape(title)}</h1><p>{escape(run_words.about(record))}</p>",
         _banner(style, outcome, description_of(record)["error"] or ""),
         verdict,
         f"<h2>This run</h2>{_table(run_words.result_lines(summary))}",
