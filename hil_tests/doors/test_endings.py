@@ -92,3 +92,14 @@ def test_under_nohup_a_run_outlives_its_terminal(tmp_path):
         host.send_signal(signal.SIGHUP)
         wait_for_steps(tmp_path, (tmp_path / "steps.csv").read_text().count("\n") + 2000)
         assert host.poll() is None
+
+
+def test_ctrl_c_before_the_report_says_how_to_get_one(anytime, monkeypatch):
+    def ctrl_c(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("anytime_hil.jobs.report.write_report", ctrl_c)
+    result = anytime("simulate", "paper", "--out", "out")
+    assert result.status == 130
+    assert "The record is in out. `anytime report`" in result.err
+    assert load_record("out").steps == 50

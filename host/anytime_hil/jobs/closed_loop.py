@@ -84,14 +84,22 @@ class ClosedLoop:
                 if out and status in ("complete", "diverged"):
                     self._sample_declarations()
                 record = self._recorder.finish(status, error, self._extras())
-                self._interrupts.release()
-                if ignored := ignored_delay(record):
-                    log.warning("%s", ignored)
-                if out:
-                    from .report import write_report
-
-                    write_report([record], out / REPORT_FILE, judged)
+                self._report(record, out, judged)
         return record
+
+    def _report(self, record: Record, out: Path | None, judged: bool) -> None:
+        try:
+            self._interrupts.release()
+            if ignored := ignored_delay(record):
+                log.warning("%s", ignored)
+            if out:
+                from .report import write_report
+
+                write_report([record], out / REPORT_FILE, judged)
+        except KeyboardInterrupt as interrupt:  # often a second one, from someone in a hurry
+            if out:
+                interrupt.add_note(f"The record is in {out}. `anytime report` draws and judges it.")
+            raise
 
     def _sample_declarations(self) -> None:
         """Try to refute the model's alpha and rho now, since no reader of the record will."""
