@@ -83,7 +83,7 @@ def test_few_losses_certify_on_the_longest_outage_that_the_loop_bears(tmp_path, 
 
 def test_few_losses_do_not_certify_a_loop_that_could_bear_little_more(tmp_path):
     c = certify(nearly_perfect(tmp_path, [1, 1, 1]) | {"plant": {"A": 6, "B": 1, "K": 5.5}})
-    assert (c.certified, "too few to show how long" in c.reason) == (False, True)
+    assert (c.certified, "to show how long they can last" in c.reason) == (False, True)
 
 
 def test_runs_without_an_iteration_count_as_outages(tmp_path):

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from anytime_hil import InputError, certify, run, simulate
+from anytime_hil import InputError, certify, load_scenario, run, simulate
 from anytime_hil.jobs.certify import gather
 from anytime_hil.verdict.assessment import Assessment, Request
 from support import SCALAR, write_model
@@ -67,6 +67,27 @@ def kappa(x): return [-60 * x[0] - 12 * x[1]]
 """
     near, far = (write_model(tmp_path, source, x0=[angle, 0], u_max=4) for angle in (0.05, 0.6))
     assert [certify(each).certified for each in (near, far)] == [True, False]
+
+
+def test_a_state_in_large_units_does_not_hide_that_another_has_fallen(tmp_path):
+    source = """from math import sin
+def f(x, u): return [x[0] + 0.02 * x[1], x[1] + 0.02 * (20 * sin(x[0]) - x[1] + u[0]), 0.5 * x[2]]
+def kappa(x): return [-60 * x[0] - 12 * x[1]]
+"""
+    scenario = write_model(tmp_path, source, x0=[0.6, 0, 0], u_max=4, noise=[0, 0.001, 100])
+    assert "far from the equilibrium" in certify(scenario).reason
+
+
+def test_a_state_that_drifts_is_named_and_the_others_get_their_rms():
+    plant = {"A": [[1, 0], [1, 1]], "B": [[1], [0]], "K": [[1, 0]], "noise": [0.1, 0], "x0": [0, 0]}
+    c = certify({"plant": plant})
+    assert (c.certified, c.rms) == (False, [pytest.approx(0.1, rel=0.01), None])
+
+
+def test_a_timed_record_says_nothing_of_another_arithmetic():
+    timed = {"processor.load": 0.1, "channel.q": 1, "steps": 60, "period": 0.002}
+    record = run(load_scenario("batch-reactor", timed))
+    assert "run again" in certify(record, overrides={"controller.arithmetic": "fixed"}).reason
 
 
 def test_a_disturbance_long_after_the_last_step_is_tried_too():

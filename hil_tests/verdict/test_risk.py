@@ -60,6 +60,35 @@ def test_a_failure_that_comes_in_one_step_is_found():
     assert risk["low"] <= 100 * 2 * norm.sf(6.5) <= risk["high"] < 2e-8
 
 
+def test_the_tail_of_a_drawn_x0_counts():
+    risk = certify(within(BASELINE | {"plant": {"A": 1, "B": 1, "K": 0.5}}, 2.2, 20)).risk
+    assert risk["low"] <= 2 * norm.sf(4.4) <= risk["high"] < 3e-5
+
+
+def test_noises_that_add_up_in_one_step_count():
+    A = np.zeros((7, 7))
+    A[0, 1:] = 1
+    plant = {
+        "A": A,
+        "B": np.eye(7, 1),
+        "K": np.zeros((1, 7)),
+        "x0": [0] * 7,
+        "noise": [0] + [1] * 6,
+    }
+    risk = certify(within(BASELINE | {"plant": plant}, 6 * math.sqrt(6), 41), workers=1).risk
+    assert risk["low"] <= 40 * 2 * norm.sf(6) <= risk["high"] < 1e-6
+
+
+def test_a_knock_meets_the_tasks_where_it_would_although_steps_are_cut():
+    # The task takes five of every 30 periods, so a knock of 1 just before them grows to over 7.
+    tasks = {"iteration": 0.1, "task": [{"period": 30.0, "cost": 5.0}]}
+    for at, fails in [(2999, True), (3010, False)]:
+        knock = {"kind": "impulse", "at": at, "value": [1]}
+        plant = {"A": 1.5, "B": 1, "K": 1.5, "u_max": 3, "x0": [0], "disturbance": [knock]}
+        c = certify(within(BASELINE | {"plant": plant, "processor": tasks}, 5, 3500), workers=1)
+        assert (c.certified, c.risk["high"] > 0.5) == (not fails, fails)
+
+
 def test_a_slow_drift_is_not_taken_for_a_settled_loop():
     creeping = {"A": 1, "B": 1, "K": 0, "x0": [0], "disturbance": [PUSH | {"value": [1e-4]}]}
     assert certify(within(BASELINE | {"plant": creeping}, 0.1, 10**6)).risk["low"] > 0.9
@@ -82,7 +111,7 @@ def test_a_state_without_a_limit_may_wander_only_if_it_moves_no_other(
     monkeypatch.setattr("anytime_hil.verdict.risk._MOST_STEPS", 1600)
     plant = {"B": [[1], [0]], "K": [[1, 0]], "x0": [0, 0.005], "noise": [0.01, 0]} | second_state
     c = certify(within(BASELINE | {"plant": plant}, 0.1, 10**6), workers=1)
-    assert (c.risk["high"] < 1e-6, c.rms) == (settles, None)
+    assert (c.risk["high"] < 1e-6, c.expected_cost) == (settles, None)
 
 
 @pytest.mark.parametrize("kind", ["losses", "delays"])

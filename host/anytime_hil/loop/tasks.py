@@ -5,6 +5,7 @@ nanoseconds, so that a job which ends on a period's edge does so in every period
 """
 
 import heapq
+import math
 from collections.abc import Iterator
 from itertools import count, cycle
 from typing import NamedTuple
@@ -57,6 +58,12 @@ def bursts(tasks: Tasks, period: float) -> Iterator[list[Burst]]:
             busy.append((start, min(busy_until - began, length)))
             job = next(jobs)
         yield [(start, stop) for start, stop in busy if stop > start]
+
+
+def cycle_of(tasks: Tasks, period: float) -> int:
+    """The periods after which their releases repeat exactly."""
+    nanoseconds = [_ns(time) for time in (period, *(task.period for task in tasks.tasks))]
+    return math.lcm(*nanoseconds) // nanoseconds[0]
 
 
 def _in_turn(times: Times) -> Iterator[int]:

@@ -4,7 +4,6 @@ Tilted luck makes rare draws common, and gives the weight that undoes that. Spli
 find a failure that comes in one step, such as noise of seven standard deviations.
 """
 
-import math
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
@@ -15,10 +14,10 @@ from ..scenario.parts import Independent, Scenario, Tasks
 from .automaton import Automaton
 from .draws import Counts, Draw, Indices, Mask, task_grants
 from .fleet import Latency
+from .tilt import directions, tilt
 
 _LEAST_CHANCE = 0.02  # of any possible outcome, once tilted
-_WIDE_SHARE = 0.06  # of steps, in which one noise is drawn evenly from...
-_WIDEST = 9.5  # ...this many standard deviations either way
+_WIDE_SHARE = 0.06  # of steps, in which the noise is far out in one direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +33,16 @@ class Odds:
 
 class Luck:
     def __init__(
-        self, scenario: Scenario, odds: Odds, random: np.random.Generator, runs: int, tilted: bool
+        self,
+        scenario: Scenario,
+        odds: Odds,
+        random: np.random.Generator,
+        runs: int,
+        coasting: Matrix | None = None,
     ) -> None:
-        self._scenario, self._odds, self._random, self._tilted = scenario, odds, random, tilted
-        self._runs = runs
+        """With `coasting`, the plant's Jacobian, the luck is tilted."""
+        self._scenario, self._odds, self._random = scenario, odds, random
+        self._runs, tilted = runs, coasting is not None
         delay = Automaton.of(scenario.delay) if isinstance(scenario.delay, Independent) else None
         parts = {"link": odds.link, "N": odds.processor, "on_time": odds.on_time, "delay": delay}
         self._walks = {
@@ -53,6 +58,10 @@ class Luck:
             self._tasks = task_grants(scenario.processor, scenario.period)
         self._deviations = np.array([*scenario.plant.noise, *scenario.sensor.noise])
         self._noisy = self._deviations.nonzero()[0]
+        self._along = None
+        if coasting is not None and scenario.safety:
+            limited = [state for state, *_ in scenario.safety.limits]
+            self._along = directions(coasting, limited, self._deviations)
 
     def draw(self, weights: Matrix) -> Draw:
         """The next step's luck. If it is tilted, `weights` are corrected in place."""
@@ -82,12 +91,8 @@ class Luck:
     def _noises(self, weights: Matrix) -> Matrix:
         random, count = self._random, len(self._noisy)
         normal = random.standard_normal((count, self._runs))
-        if self._tilted:
-            wide = (random.random(self._runs) < _WIDE_SHARE).nonzero()[0]
-            which = random.integers(count, size=len(wide))
-            normal[which, wide] = random.uniform(-_WIDEST, _WIDEST, len(wide))
-            even = np.exp(normal * normal / 2).sum(axis=0) * math.sqrt(math.pi / 2) / _WIDEST
-            weights /= 1 - _WIDE_SHARE + _WIDE_SHARE / count * even
+        if self._along is not None:
+            weights *= tilt(normal, self._along, _WIDE_SHARE, random)
         noises = np.zeros((len(self._deviations), self._runs))
         noises[self._noisy] = normal * self._deviations[self._noisy, None]
         return noises

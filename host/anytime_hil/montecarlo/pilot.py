@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from ..model.model import Matrix
 from .danger import Limits
@@ -21,12 +22,14 @@ class Pilot:
     cuts: dict[int, int]  # as `schedule.shortened` gives them
     stretch: int
 
-    def __call__(self, progress: Callable[[float], None]) -> tuple[Matrix, bool]:
-        """The share that fails at each step, and whether every cut stretch had settled."""
+    def __call__(self, progress: Callable[[float], None]) -> tuple[Matrix, bool, float]:
+        """The share that fails at each step; whether every cut stretch had settled; and the chance
+        of failing at a late step, were the states' tails no heavier than a normal law's."""
         steps, quarter = self.plain.scenario.steps, self.stretch // 4
         hazards, settled = np.ones(steps), True
         ends = [end for end, cut in self.cuts.items() if cut]
         sums = np.zeros((2, 2, self.plain.scenario.plant.actual.states, self.plain.runs))
+        late = []
         centre, largest = None, np.zeros(sums.shape[2])
         for k, period in enumerate(self.plain.periods()):
             hazards[k], x = period.weights[period.failed].sum(), period.fleet.x
@@ -37,6 +40,7 @@ class Pilot:
             if k % 16 == 0:
                 largest = np.maximum(largest, np.median(abs(x[:, ~period.failed]), axis=1))
                 progress(k / steps)
+                late += [x[:, ~period.failed]] * (k >= steps - min(steps // 2, 200))
             if ends and k >= ends[0] - 2 * quarter:
                 if centre is None:
                     centre = np.median(x[:, ~period.failed], axis=1, keepdims=True)
@@ -46,7 +50,18 @@ class Pilot:
                     to_come = still_to_come(sums / quarter, self.cuts[ends.pop(0)] / quarter)
                     settled = settled and self._is_harmless(to_come, centre, largest)
                     sums[:], centre = 0.0, None
-        return hazards, settled
+        return hazards, settled, self._normal_tail(np.hstack(late)) if late else 0.0
+
+    def _normal_tail(self, x: Matrix) -> float:
+        assert self.plain.scenario.safety
+        limits = Limits(self.plain.scenario.safety)
+        mean = x[limits.states].mean(axis=1, keepdims=True)
+        squares = (x[limits.states] - mean) ** 2
+        variance = squares.mean(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            bell = (squares**2).mean(axis=1, keepdims=True) > 2.8 * variance**2
+            gaps = np.hstack([limits.high - mean, mean - limits.low]) / np.sqrt(variance)
+        return float(np.where(bell, ndtr(-gaps), 0.0).sum())
 
     def _is_harmless(self, to_come: Matrix, centre: Matrix, largest: Matrix) -> bool:
         assert self.plain.scenario.safety
@@ -70,7 +85,7 @@ class Pilot:
             Fleet(scenario, np.repeat(centre + each, _PROBE_RUNS, axis=1), odds.latency)
             for each in shifts
         ]
-        luck = Luck(scenario, odds, np.random.default_rng(0), _PROBE_RUNS, tilted=False)
+        luck = Luck(scenario, odds, np.random.default_rng(0), _PROBE_RUNS)
         for _ in range(min(_PROBE_STEPS, scenario.steps)):
             draw = luck.draw(np.ones(_PROBE_RUNS))
             for fleet in fleets:

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..ground.limits import MAX_STEPS
+from ..loop.tasks import cycle_of
 from ..model.model import Matrix
-from ..scenario.parts import Scenario
+from ..scenario.parts import Scenario, Tasks
 
 
 def changes(scenario: Scenario) -> list[int]:
@@ -34,14 +35,20 @@ def pushes(scenario: Scenario, k: int) -> list[Matrix]:
 def shortened(scenario: Scenario, steps: int, longest: int) -> tuple[Scenario, dict[int, int]]:
     """The first `steps`, with each stretch between changes cut to `longest`.
 
-    Also, for the step at which each stretch now ends, how many were cut from it.
+    Also, for the step at which each stretch now ends, how many were cut from it. Cuts are whole
+    cycles of the tasks, so that a change meets them where it would have.
     """
     starts = [step for step in changes(scenario) if step < steps]
-    moved, cuts, now = {}, {}, 0
+    moved, cuts, now, cycle, processor = {}, {}, 0, 1, scenario.processor
+    if isinstance(processor, Tasks):
+        cycle = cycle_of(processor, scenario.period)
+        processor = _begun(processor, longest * scenario.period / 4, steps * scenario.period)
     for begin, end in zip(starts, [*starts[1:], steps], strict=True):
         moved[begin] = now
-        now += min(end - begin, longest)
-        cuts[now] = max(end - begin - longest, 0)
+        cut = max(end - begin - longest, 0)
+        cut -= cut % cycle if end < steps else 0
+        now += end - begin - cut
+        cuts[now] = cut
     disturbances = tuple(
         replace(each, start=moved[each.start], stop=moved.get(each.stop, MAX_STEPS + 1))
         for each in scenario.plant.disturbances
@@ -49,4 +56,13 @@ def shortened(scenario: Scenario, steps: int, longest: int) -> tuple[Scenario, d
     )
     setpoints = tuple(replace(each, at=moved.get(each.at, each.at)) for each in scenario.setpoints)
     plant = replace(scenario.plant, disturbances=disturbances)
-    return replace(scenario, steps=now, plant=plant, setpoints=setpoints), cuts
+    return replace(scenario, steps=now, plant=plant, setpoints=setpoints, processor=processor), cuts
+
+
+def _begun(tasks: Tasks, soon: float, end: float) -> Tasks:
+    """A task that would begin in time that is cut runs from the start."""
+    moved = (
+        replace(task, offset=task.offset % task.period) if soon < task.offset < end else task
+        for task in tasks.tasks
+    )
+    return replace(tasks, tasks=tuple(moved))

@@ -18,9 +18,11 @@ from .danger import Danger, Limits
 from .draws import Draw, Indices, Mask
 from .fleet import Fleet
 from .odds import Luck, Odds
+from .tilt import directions, tilt
 
 _BULK = 6.0  # ordinary runs carry nearly all the weight, so they get this many shares more
 _LEVEL = 1.7  # a run is left alone while its weight is within this factor of the aim
+_WIDE_STARTS = 0.5  # of runs, where x0 is drawn
 _FIRST_STREAM = 16  # clear of those in loop/luck.py
 
 
@@ -48,23 +50,32 @@ class Replicate:
         rows = [(p.weights[p.failed].sum(), p.frontier) for p in self.periods()]
         return np.array(rows + [(1.0, 1.0)] * (self.scenario.steps - len(rows))).T
 
-    def start(self) -> tuple[np.random.Generator, Matrix]:
-        plant = self.scenario.plant
+    def start(self) -> tuple[np.random.Generator, Matrix, Matrix, Matrix]:
+        """The generator, x0 and its weights, and the plant's Jacobian there."""
+        plant, safety = self.scenario.plant, self.scenario.safety
+        assert safety
         random = np.random.default_rng([self.scenario.seed, _FIRST_STREAM, self.index])
         if plant.x0:
-            return random, np.repeat(np.array(plant.x0)[:, None], self.runs, axis=1)
-        return random, random.standard_normal((plant.actual.states, self.runs))
+            x = np.repeat(np.array(plant.x0)[:, None], self.runs, axis=1)
+        else:
+            x = random.standard_normal((plant.actual.states, self.runs))
+        with np.errstate(all="ignore"):
+            coasting, weights = _coasting(self.scenario, x[:, :1]), np.ones(self.runs)
+        if self.rarest and not plant.x0:
+            along = directions(coasting, [state for state, *_ in safety.limits], np.ones(len(x)))
+            weights = tilt(x, along, _WIDE_STARTS, random)
+        return random, x, weights / weights.sum(), coasting
 
     def periods(self) -> Iterator[Period]:
         """Ends early once every run has failed."""
-        scenario, (random, x) = self.scenario, self.start()
+        scenario, (random, x, weights, coasting) = self.scenario, self.start()
         assert scenario.safety
-        limits, weights = Limits(scenario.safety), np.full(self.runs, 1 / self.runs)
+        limits = Limits(scenario.safety)
         fleet = Fleet(scenario, x, self.odds.latency)
-        luck = Luck(scenario, self.odds, random, self.runs, tilted=bool(self.rarest))
+        luck = Luck(scenario, self.odds, random, self.runs, coasting if self.rarest else None)
         parents, so_far = None, 0.0
         with np.errstate(all="ignore"), fleet.watched():
-            danger = Danger(limits, _coasting(scenario, x[:, :1]), self.runs)
+            danger = Danger(limits, coasting, self.runs)
             for k in range(scenario.steps):
                 draw = luck.draw(weights)
                 weights /= weights.sum()

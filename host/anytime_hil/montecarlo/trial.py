@@ -32,7 +32,7 @@ class Trial:
     punctuality: Counts | None = None  # of a record's steps: LATE_UNHEARD, LATE_HEARD or ON_TIME
     latency: Latency | None = None
     home: Matrix | None = None  # where the loop should settle
-    reach: float = math.inf  # how far from there a run may stay
+    reach: Matrix | None = None  # how far from there each state may stay
     settles_in: float = 0.0  # steps, as far as is known
     may_grow: bool = True  # False where it is proven that no run can for long
     thorough: bool = False  # whether a certificate hangs on it, so that nothing may be cut short
@@ -90,7 +90,11 @@ class _Runs:
         self._trial, self._progress = trial, progress
         self._stretch, self.cut_too_soon = stretch, False
         # A stretch between two changes is long enough once the loop has settled in it.
-        scenario, self._cuts = schedule.shortened(trial.scenario, MAX_STEPS, stretch)
+        # With a log it matters where a change falls, so nothing is cut that need not be.
+        last = schedule.changes(trial.scenario)[-1]
+        in_step = trial.thorough and _longest_log(trial) and last <= MOST_TRIED
+        longest = max(stretch, last) if in_step else stretch
+        scenario, self._cuts = schedule.shortened(trial.scenario, MAX_STEPS, longest)
         last, most = schedule.changes(scenario)[-1], MOST_TRIED
         self._too_long = trial.thorough and last > most
         self._last_change = min(

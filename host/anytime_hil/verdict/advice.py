@@ -48,7 +48,7 @@ def advise_on_risk(
     problem: Problem, criteria: Criteria, now: float, risk: Callable[[Conditions], float]
 ) -> str | None:
     change, best = _best(problem, criteria.estimate, risk)
-    if not best < now / 2:
+    if not (best < now / 4 and best < risk(criteria.estimate) / 4):  # rough figures err alike
         return None
     return f"{change} would bring the risk to about {max(best, LEAST_CLAIMED):.1g}"
 

@@ -39,7 +39,7 @@ class Assessment:
         self._problem, self._request = problem, request
         self.certificate: Certificate | None = None
         self.risk: risk.Risk | None = None
-        self._done = 0.0
+        self._done, self._diverged_early = 0.0, (0, 1)  # of so many runs, within the mission
         self._with_risk = bool(request.effort and problem.scenario and problem.scenario.safety)
 
     def complete(self) -> Certificate:
@@ -92,7 +92,8 @@ class Assessment:
             settles_in, request.effort, request.workers, lambda done: self._tell(0.2 + 0.75 * done)
         )
         for self.risk in risk_of(problem, criteria, search):
-            yield (c := replace(c, risk=risk.to_json(self.risk, problem.scenario)))
+            found = risk.to_json(self.risk, problem.scenario)
+            yield (c := replace(c, risk=risk.borne_out(found, *self._diverged_early)))
 
         # A stable loop that is too risky has no use for advice on its rms.
         if c.certified and not c.passes and self.risk and request.with_margins:
@@ -118,7 +119,14 @@ class Assessment:
         )
         if not (tried and scenario):
             return judgement, c
-        trial = refutation.to_json(tried, problem)
+        trial, first = refutation.to_json(tried, problem), tried.example
+        if (
+            scenario.safety
+            and first
+            and first.kind == "diverge"
+            and first.steps <= scenario.safety.steps
+        ):
+            self._diverged_early = 1, tried.runs
         holds = performance.how_well(
             problem, criteria, tried, moments, c.mean_square_radius, settles_in
         )

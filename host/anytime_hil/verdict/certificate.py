@@ -19,8 +19,8 @@ class Certificate:
     expected_cost: float | None = None
     cost_se: float | None = None
     cost_method: str | None = None  # exact or simulated
-    rms: list[float] | None = None
-    rms_se: list[float] | None = None
+    rms: list[float | None] | None = None  # None for a state that does not settle
+    rms_se: list[float | None] | None = None
     states: list[str] | None = None
     units: list[str] | None = None
     risk: dict[str, Any] | None = None

@@ -32,10 +32,16 @@ def how_well(
     if loop and loop.shape == LINEAR and not (problem.limits or problem.threshold):
         if moments and not problem.is_approximate:
             return _exact(scenario, loop, *moments)
-        if (square_radius or 0) >= 1:
+        if (square_radius or 0) > 1 + 1e-9:
             return {}
-    steady = 3 * settles_in < tried.steps and tried.trend.is_steady(tried.sound)
-    return _simulated(scenario, tried, problem.is_approximate) if steady else {}
+    steady = tried.trend.steady_states(tried.sound)
+    if 3 * settles_in >= tried.steps or not steady.any():
+        return {}
+    found = _simulated(scenario, tried, problem.is_approximate)
+    if not steady.all():
+        found |= {"expected_cost": None, "cost_se": None}
+        found |= {key: np.where(steady, found[key], None).tolist() for key in ("rms", "rms_se")}
+    return found
 
 
 def _exact(scenario: Scenario, loop: Linearised, away: Matrix, spread: Matrix) -> dict[str, Any]:

@@ -57,9 +57,18 @@ def of_record(record: Record, overrides: Mapping[str, Any], *, measure: bool = T
     stored = description_of(record)["sampled"]
     still_valid = stored and stored["threshold"] == problem.threshold
     doubts = (*_own_failure(record, recorded), *problem.doubts, *_unseen_outages(problem, changed))
+    measured_speed = "late" in names or (recorded.timed and "processor" not in changed)
+    if measured_speed and _way_of_computing(scenario) != _way_of_computing(recorded):
+        doubts += (
+            "this run measured the speed of another controller.code or arithmetic; run again",
+        )
     return replace(
         problem, sampled=Sampled.from_json(stored) if still_valid else None, doubts=doubts
     )
+
+
+def _way_of_computing(scenario: Scenario) -> tuple[str, str]:
+    return scenario.controller.code, scenario.controller.arithmetic
 
 
 def _scenario(record: Record, overrides: Mapping[str, Any]) -> tuple[Scenario, set[str]]:

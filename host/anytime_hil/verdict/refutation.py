@@ -10,6 +10,7 @@ from ..model.model import Matrix
 from ..montecarlo.batch_model import needs_source
 from ..montecarlo.trial import MOST_TRIED, Failure, Trial, Tried, run_trial
 from ..scenario.parts import Scenario, Trace
+from ..scenario.safety import state_names
 from .criteria import Criteria
 from .linearised import LINEAR
 from .problem import Problem
@@ -33,12 +34,7 @@ def try_out(
         return None
     loop = criteria.settled and criteria.settled.loop
     linear = bool(loop and loop.shape == LINEAR and not problem.limits)
-    reach = math.inf
-    if loop and spread is not None and not linear:
-        reach = _ROOM * (math.sqrt(max(spread.trace(), 0.0)) + problem.threshold)
-        reach += 1e-6 * (1 + math.hypot(*loop.x)) + 1e-3 * math.hypot(
-            *scenario.controller.range or ()
-        )
+    reach = _reach(scenario, loop.x, spread) if loop and spread is not None and not linear else None
     proven = linear and spread is not None and not problem.fits and criteria.square_can_certify
     home = loop.x if loop else None
     punctuality = problem.timing.punctuality
@@ -49,6 +45,14 @@ def try_out(
     return run_trial(trial, progress)
 
 
+def _reach(scenario: Scenario, home: Matrix, spread: Matrix) -> Matrix:
+    """State by state, since their units differ. One that no noise reaches borrows the others'."""
+    rms, threshold = np.sqrt(np.maximum(spread.diagonal(), 0.0)), scenario.sensor.threshold
+    rms = np.where(rms > 1e-9 * rms.max(), rms, min(rms.max(), 0.01))
+    rounding = 1e-6 * (1 + abs(home)) + 1e-3 * math.hypot(*scenario.controller.range or ())
+    return np.asarray(_ROOM * (rms + threshold) + rounding)
+
+
 def to_json(tried: Tried, problem: Problem) -> dict[str, Any]:
     example = tried.example
     command = example and _command(problem, example)
@@ -57,6 +61,12 @@ def to_json(tried: Tried, problem: Problem) -> dict[str, Any]:
         summary = f"{100 * tried.share:.3g}% of simulated runs {_FAILURES[example.kind]}"
         if example.kind == "diverge" and problem.scenario and _is_noisy_for_its_bound(problem):
             summary += f", past plant.diverges_at = {problem.scenario.plant.diverges_at:g}"
+        if example.kind == "grow" and problem.scenario and (grow := tried.trend.growing_states()):
+            names = state_names(problem.scenario.settings, len(tried.trend.home))
+            summary += (
+                f" in {', '.join(names[i] for i in grow)} (leave out a state that is meant to)"
+                * (len(grow) < len(names))
+            )
         if command:
             summary += f"; `{command}` {'shows' if example.exact else 'should show'} one"
     if tried.holds and not tried.complete:

@@ -23,6 +23,7 @@ UNFINISHED = "the estimate was not finished"
 
 _ENOUGH_FAILURES = 40
 _SHORTEST_STRETCH, _MOST_STEPS = 400, 26_000
+_SUSPECT = 10  # times less than a normal law with the same variance gives
 _AIM = 1.6  # for high over the estimate
 _SLACK = 1.15  # on top of the interval: the mean of a few skewed replicates is not quite normal
 
@@ -75,7 +76,9 @@ def estimate_risk(scenario: Scenario, odds: Odds, search: Search) -> Iterator[Ri
             yield replace(unsure, note=note, work=work)
             return
         plain = Replicate(short, odds, 0, search.effort.plain_runs, None)
-        hazards, settled = Pilot(plain, cuts, stretch)(lambda done: search.progress(0.1 * done))
+        hazards, settled, normal = Pilot(plain, cuts, stretch)(
+            lambda done: search.progress(0.1 * done)
+        )
         work += plain.runs * short.steps
         failures = round(plain.runs * chance_of_any(hazards, {}, stretch))
         low, high = _binomial(failures, plain.runs)
@@ -91,6 +94,9 @@ def estimate_risk(scenario: Scenario, odds: Odds, search: Search) -> Iterator[Ri
         if settled:
             found = None
             for found in _by_splitting(short, odds, cuts, stretch, search):
+                if found and (least := normal * mission) > _SUSPECT * found.high:
+                    note = "the estimate is below what the states' spread implies, so that is given"
+                    found = Risk(None, 0.0, min(3 * least, 1.0), BOUND, note, found.work)
                 if found:
                     # Plain runs cannot be fooled by a poor measure of danger.
                     fooled = found.high < low
@@ -174,6 +180,23 @@ def _binomial(failures: int, runs: int) -> tuple[float, float]:
     low = betaincinv(failures, runs - failures + 1, 0.025) if failures else 0.0
     high = betaincinv(failures + 1, runs - failures, 0.975) if failures < runs else 1.0
     return float(low), float(high)
+
+
+def borne_out(risk: dict[str, Any], diverged: int, runs: int) -> dict[str, Any]:
+    """`risk` as JSON, unless so many other runs diverged within the mission that it is wrong."""
+    low = _binomial(diverged, runs)[0]
+    if risk["high"] >= low / _SUSPECT:
+        return risk
+    note = "runs of the scenario diverge more often than the estimate allows"
+    within = None if risk["allowed"] is None else False
+    return risk | {
+        "estimate": None,
+        "low": low,
+        "high": 1.0,
+        "method": BOUND,
+        "note": note,
+        "within": within,
+    }
 
 
 def to_json(risk: Risk, scenario: Scenario) -> dict[str, Any]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..ground.errors import InputError
 from ..loop import luck
-from ..loop.tasks import slack
+from ..loop.tasks import cycle_of, slack
 from ..montecarlo.automaton import Automaton
 from ..montecarlo.draws import Counts
 from ..scenario.chance import build_channel, build_delay, build_processor
@@ -18,7 +18,7 @@ from ..scenario.parts import Independent, Process, Scenario, Tasks, Trace
 from ..scenario.schema import Table
 from .fit import Fit
 from .problem import Known, Problem
-from .task_phases import cycle_of, periods_to_show
+from .task_phases import periods_to_show
 
 LONGEST_PLAN = 64  # that margins consider, for a processor that is never preempted
 

@@ -5,16 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
+from ..loop.tasks import cycle_of
 from ..scenario.parts import Tasks
 
 _CELLS = 64  # into which a task's period is divided
 _MOST_PAIRED = 6
-
-
-def cycle_of(tasks: Tasks, period: float) -> int:
-    """The periods after which their releases repeat exactly."""
-    nanoseconds = [round(1e9 * time) for time in (period, *(task.period for task in tasks.tasks))]
-    return math.lcm(*nanoseconds) // nanoseconds[0]
 
 
 def periods_to_show(tasks: Tasks, period: float, most: int) -> int:

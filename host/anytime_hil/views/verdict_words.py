@@ -14,8 +14,11 @@ _PARTS = {"channel": "link", "processor": "processor", "on_time": "lateness"}
 
 
 def title(certificate: "Certificate") -> str:
-    risky = certificate.certified and not certificate.passes
-    return certificate.verdict.capitalize() + ", but not within the allowed risk" * risky
+    verdict, risk = certificate.verdict.capitalize(), certificate.risk
+    if not (risk and certificate.certified) or certificate.passes:
+        return verdict
+    unknown = risk_figure(risk) == "not known"
+    return f"{verdict}, but {'its risk is not known' if unknown else 'not within the allowed risk'}"
 
 
 def headline(certificate: "Certificate") -> str:
@@ -47,7 +50,7 @@ def answer_lines(certificate: "Certificate") -> list[Line]:
 
 
 def _holding(c: "Certificate") -> list[Line]:
-    if c.rms is None or c.expected_cost is None:
+    if c.rms is None:
         return []
     names, units, errors = (
         c.states or [],
@@ -55,12 +58,15 @@ def _holding(c: "Certificate") -> list[Line]:
         c.rms_se or [0] * len(c.rms),
     )
     each = [
-        f"{name} {_plus_minus(value, error)} {unit}".strip()
+        f"{name} drifts" if value is None else f"{name} {_plus_minus(value, error)} {unit}".strip()
         for name, unit, value, error in zip(names, units, c.rms, errors, strict=True)
     ]
     more = ", …" * (len(each) > _MOST_STATES_SHOWN)
+    rms = "holds, rms", ", ".join(each[:_MOST_STATES_SHOWN]) + more
+    if c.expected_cost is None:
+        return [rms]
     cost = f"{_plus_minus(c.expected_cost, c.cost_se)} in the long run ({c.cost_method})"
-    return [("holds, rms", ", ".join(each[:_MOST_STATES_SHOWN]) + more), ("cost J", cost)]
+    return [rms, ("cost J", cost)]
 
 
 def _plus_minus(value: float, error: float | None) -> str:
@@ -90,7 +96,8 @@ def risk_in_mission(risk: dict[str, Any]) -> str:
 
 def _mission(risk: dict[str, Any]) -> str:
     unit, name = next((span for span in _SPANS if risk["mission"] >= span[0]), _SPANS[-1])
-    return f"{risk['mission'] / unit:.3g} {name}"
+    count = f"{risk['mission'] / unit:.3g}"
+    return f"{count} {name[:-1] if count == '1' and unit >= 86_400 else name}"
 
 
 def _risk(risk: dict[str, Any] | None) -> list[Line]:
