@@ -29,7 +29,7 @@ def directions(coasting: Matrix, limited: list[int], deviations: Matrix) -> Matr
 
 def tilt(normal: Matrix, along: Matrix, share: float, random: np.random.Generator) -> Matrix:
     """In a share of the columns, draw one direction evenly, in place. Gives the weights."""
-    wide = (random.random(normal.shape[1]) < share).nonzero()[0]
+    wide = np.flatnonzero(random.random(len(normal.T)) < share)
     rows = along[random.integers(len(along), size=len(wide))].T
     now = (rows * normal[:, wide]).sum(axis=0)
     normal[:, wide] += rows * (random.uniform(-_WIDEST, _WIDEST, len(wide)) - now)

@@ -40,7 +40,8 @@ def how_well(
     found = _simulated(scenario, tried, problem.is_approximate)
     if not steady.all():
         found |= {"expected_cost": None, "cost_se": None}
-        found |= {key: np.where(steady, found[key], None).tolist() for key in ("rms", "rms_se")}
+        for state in np.flatnonzero(~steady):
+            found["rms"][state] = found["rms_se"][state] = None
     return found
 
 

@@ -94,10 +94,8 @@ def estimate_risk(scenario: Scenario, odds: Odds, search: Search) -> Iterator[Ri
         if settled:
             found = None
             for found in _by_splitting(short, odds, cuts, stretch, search):
-                if found and (least := normal * mission) > _SUSPECT * found.high:
-                    note = "the estimate is below what the states' spread implies, so that is given"
-                    found = Risk(None, 0.0, min(3 * least, 1.0), BOUND, note, found.work)
                 if found:
+                    found = _at_least(normal * mission, found)
                     # Plain runs cannot be fooled by a poor measure of danger.
                     fooled = found.high < low
                     yield (
@@ -108,6 +106,14 @@ def estimate_risk(scenario: Scenario, odds: Odds, search: Search) -> Iterator[Ri
             if found:
                 return
         stretch *= 2
+
+
+def _at_least(normal: float, risk: Risk) -> Risk:
+    """`normal` is the risk that a normal law with the states' variances has."""
+    if normal <= risk.high * (1 / 3 if risk.method == BOUND else _SUSPECT):
+        return risk
+    note = "the estimate is below what the states' spread implies, so that is given"
+    return Risk(None, 0.0, min(3 * normal, 1.0), BOUND, note, risk.work, risk.failing)
 
 
 def _by_splitting(
