@@ -16,7 +16,7 @@ pytest.register_assert_rewrite("loop_suite")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
-_SLOWEST_FIRST = ["test_flash.py", "test_pico.py", "test_packaging.py"]
+_SLOWEST_FIRST = ["test_flash.py", "test_pico.py", "test_packaging.py", "test_docs.py"]
 
 
 def pytest_collection_modifyitems(items):

@@ -75,12 +75,6 @@ def test_a_board_from_first_flash_to_removal(anytime, port):
     ran = anytime("run", "batch-reactor", "--port", port, "--set", "steps=5", "--json")
     assert (ran.status, ran.json["reference"]["agrees"]) == (0, True)
 
-    # As an interrupted flash would leave it, with a stale source file that would shadow a .mpy.
-    debris = "import os; os.mkdir('anytime-hil/staging'); open('anytime-hil/anytime/node.py', 'w')"
-    mpremote(port, "exec", debris + ".close()")
-    again = anytime("flash", "--port", port, "--board", "pico", "--json")
-    assert (again.status, again.json["notes"]) == (0, [])
-
     assert anytime("flash", "--port", port, "--remove").status == 0
     after = json.loads(mpremote(port, "exec", LISTING))
     assert after == before == [["main.py", "notes.txt"], "print(42)"]

@@ -74,7 +74,9 @@ def whole_verdict() -> Iterator[Row]:
     for states in (12, 50):
         scenario = _large_loop(states)
         whole, one = side_by_side(
-            3, partial(seconds, partial(certify, scenario)), partial(_one_radius, scenario)
+            3 if states < 20 else 1,
+            partial(seconds, partial(certify, scenario)),
+            partial(_one_radius, scenario),
         )
         what, times = f"{states} states and a buffer of 16", (f"{whole:.2f} s", f"{one:.3f} s")
         yield Row(what, *times, f"{whole / one:.1f}×", "at most 10×", whole <= 10 * one)

@@ -13,7 +13,7 @@ from .bridge import bridged
 from .mpremote import mpremote
 from .profiles import connected_boards
 
-REBOOT_S = 30.0
+_REBOOT_S = 30.0
 
 T = TypeVar("T")
 
@@ -23,6 +23,7 @@ class Console:
         self.port = port  # native USB may come back from a reset under another name
         self.plugged = next((found for found in connected_boards() if found.port == port), None)
         self.has_answered = False  # as MicroPython does
+        self.reboot_s = _REBOOT_S * (4 if port.startswith("socket://") else 1)  # may be emulated
         self._dtr, self._rts = dtr, rts
 
     def open(self) -> AbstractContextManager[Port]:
@@ -41,7 +42,7 @@ class Console:
 
     def after_reset(self, action: Callable[[Port], T]) -> T:
         """Do `action` as soon as the board is back."""
-        give_up_at = time.monotonic() + REBOOT_S
+        give_up_at = time.monotonic() + self.reboot_s
         while True:
             if self.plugged and (number := self.plugged.serial_number):
                 same = [b.port for b in connected_boards() if b.serial_number == number]

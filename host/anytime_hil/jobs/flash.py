@@ -11,7 +11,7 @@ from typing import Any
 
 from ..boards import bundle
 from ..boards import profiles as boards
-from ..boards.console import REBOOT_S, Console
+from ..boards.console import Console
 from ..boards.mpremote import CutOff, NoRepl
 from ..ground.errors import TargetError
 from ..ground.resources import FIRMWARE_MAIN
@@ -20,7 +20,7 @@ from ..link.handshake import greet
 
 _OLDEST = [1, 17]  # f-strings
 _DESCRIBE_TIMEOUT_S = 25.0
-_COPY_TIMEOUT_S = 300.0  # an emulated board takes its time
+_COPY_TIMEOUT_S = 600.0  # an emulated board takes its time
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,9 @@ def _flash(
     if profile is None or profile.native_usb:
         time.sleep(1.0)  # for the old port to go away
     try:
-        target = console.after_reset(lambda port: greet(Connection(port), REBOOT_S, rescue=False))
+        target = console.after_reset(
+            lambda port: greet(Connection(port), console.reboot_s, rescue=False)
+        )
     except TargetError as error:
         raise TargetError(f"the files are in place, but after the reset {error}") from None
     return Flashed(console.port, *identity, True, precompiled, target, tuple(notes))
