@@ -25,6 +25,13 @@ def pytest_collection_modifyitems(items):
     items.sort(key=lambda item: order.get(item.path.name, len(order)))
 
 
+@pytest.fixture(autouse=True)
+def _reports_without_verdicts(request, monkeypatch):
+    """A verdict takes seconds, and the tests of these rooms never read one in a report."""
+    if request.path.parent.name in ("boards", "firmware", "link", "loop", "model", "scenario"):
+        monkeypatch.setattr("anytime_hil.jobs.report._verdict", lambda record: "Left out.")
+
+
 @pytest.fixture(scope="session")
 def pico_image():
     """A missing image or emulator fails the tests that need it. It never skips them."""

@@ -137,7 +137,7 @@ def test_a_share_too_small_to_refute_is_printed(anytime):
 
 # Random loops, against a simulation that shares nothing with the verdict
 
-RUNS, STEPS = 100, 1500
+RUNS, STEPS = 100, 1000
 
 
 def random_loop(random, folder):

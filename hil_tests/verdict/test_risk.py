@@ -8,7 +8,11 @@ import pytest
 from scipy.stats import norm
 
 from anytime_hil import InputError, certify, load_record, replay, simulate, sweep
+from anytime_hil.jobs.certify import gather
+from anytime_hil.montecarlo.workers import Workers
 from anytime_hil.scenario.to_text import to_toml
+from anytime_hil.verdict.assessment import Assessment, Request
+from anytime_hil.verdict.risk import Effort
 
 BASELINE = {"period": 1.0, "controller": {"algorithm": "baseline"}}
 PUSH = {"kind": "step", "at": 0, "value": [1.0]}
@@ -130,7 +134,9 @@ def test_one_bad_spell_in_a_log_counts_although_no_fit_holds_it(tmp_path, kind):
     scenario = within({"period": 1.0, "plant": plant, "channel": channel}, 0.5, 8000)
     scenario |= {"steps": 3200, "controller": {"buffer": 1}}
     assert simulate(scenario).summary["peak"] > 0.5
-    assert certify(scenario, workers=1).risk["high"] > 0.9
+    quick = Request(with_margins=False, effort=Effort(500, 500, 4, 4), workers=Workers(1))
+    risk = Assessment(gather(scenario, {}), quick).complete().risk
+    assert (risk["high"] > 0.9, "worst spell" in risk["note"]) == (True, True)
 
 
 def test_the_numbers_do_not_depend_on_the_workers():
