@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from anytime_hil import certify, load_scenario, sweep
+from anytime_hil import certify, load_scenario, run, sweep
 from anytime_hil.jobs.certify import gather
 from anytime_hil.scenario.load import example_names
 from anytime_hil.verdict.criteria import Criteria, radius
@@ -149,3 +149,11 @@ def test_every_example_is_certified_and_its_sweep_bears_that_out(example):
     (row,) = sweep(example, {"steps": [2500]}, runs=250, workers=1).rows
     assert (c.certified, row["diverged"] <= 0.01) == (True, True)
     assert 0.5 * c.expected_cost < row["cost"] < math.inf
+
+
+def test_so_does_the_timed_examples_with_its_measured_p():
+    p = run(load_scenario("busy-pico", {"channel.q": 1})).summary["p"]
+    measured = load_scenario("busy-pico", {"processor.p": p, "steps": 2500})
+    c, (row,) = certify(measured), sweep(measured, runs=250, workers=1).rows
+    assert c.mean_square_radius > 0.9
+    assert row["diverged"] <= 0.01 or not c.certified  # a busy machine may measure a poor p
