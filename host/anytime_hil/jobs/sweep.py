@@ -107,14 +107,13 @@ def _fill(
             rows.append(point | result_row(outcome) | ({"risk": None} if with_risk else {}))
     if with_risk:
         from ..verdict.assessment import risk_alone
-        from ..verdict.risk import borne_out
         from ..verdict.stated import of_scenario
 
         for index, (row, each) in enumerate(zip(rows, scenarios, strict=True), start=1):
             if each.safety:
-                row["risk"] = risk_alone(of_scenario(each), pool, partial(stage, index))
                 diverged = round(row["diverged"] * runs) * (each.steps <= each.safety.steps)
-                row["risk"] = borne_out(row["risk"], diverged, runs)
+                share = partial(stage, index)
+                row["risk"] = risk_alone(of_scenario(each), pool, share, (diverged, runs))
 
 
 def _flat(row: dict[str, Any]) -> dict[str, Any]:

@@ -95,11 +95,10 @@ class _Runs:
         in_step = trial.thorough and _longest_log(trial) and last <= MOST_TRIED
         longest = max(stretch, last) if in_step else stretch
         scenario, self._cuts = schedule.shortened(trial.scenario, MAX_STEPS, longest)
-        last, most = schedule.changes(scenario)[-1], MOST_TRIED
-        self._too_long = trial.thorough and last > most
-        self._last_change = min(
-            last, most if trial.thorough and last <= most else _MOST_STEPS_EXTENDED
-        )
+        last = schedule.changes(scenario)[-1]
+        self._too_long = trial.thorough and last > MOST_TRIED
+        every_change = trial.thorough and not self._too_long
+        self._last_change = last if every_change else min(last, _MOST_STEPS_EXTENDED)
         after = stretch if whole else min(stretch, _MOST_STEPS)
         self._steps = max(self._last_change + after // 2, after)
         self._steps = max(self._steps, min(trial.scenario.steps, _MOST_STEPS))

@@ -27,7 +27,7 @@ class Request:
     confidence: float = 0.95
     with_margins: bool = True
     in_a_hurry: bool = False  # then margins and advice are given only where they are quick
-    effort: risk.Effort | None = field(default_factory=risk.Effort)  # None: leave the risk out
+    effort: risk.Effort = field(default_factory=risk.Effort)
     workers: Workers = field(default_factory=Workers)
     progress: Callable[[float], None] = lambda done: None
 
@@ -40,7 +40,7 @@ class Assessment:
         self.certificate: Certificate | None = None
         self.risk: risk.Risk | None = None
         self._done, self._diverged_early = 0.0, (0, 1)  # of so many runs, within the mission
-        self._with_risk = bool(request.effort and problem.scenario and problem.scenario.safety)
+        self._with_risk = bool(problem.scenario and problem.scenario.safety)
 
     def complete(self) -> Certificate:
         with on_pulse(lambda: self._tell(self._done)):
@@ -87,13 +87,12 @@ class Assessment:
     ) -> Iterator[Certificate]:
         problem, request = self._problem, self._request
         assert problem.scenario
-        assert request.effort
         search = risk.Search(
             settles_in, request.effort, request.workers, lambda done: self._tell(0.2 + 0.75 * done)
         )
         for self.risk in risk_of(problem, criteria, search):
-            found = risk.to_json(self.risk, problem.scenario)
-            yield (c := replace(c, risk=risk.borne_out(found, *self._diverged_early)))
+            found = risk.borne_out(self.risk, *self._diverged_early)
+            yield (c := replace(c, risk=risk.to_json(found, problem.scenario)))
 
         # A stable loop that is too risky has no use for advice on its rms.
         if c.certified and not c.passes and self.risk and request.with_margins:
@@ -142,14 +141,20 @@ class Assessment:
 
 
 def risk_alone(
-    problem: Problem, workers: Workers, progress: Callable[[float], None]
+    problem: Problem,
+    workers: Workers,
+    progress: Callable[[float], None],
+    diverged: tuple[int, int] = (0, 1),
 ) -> dict[str, Any]:
-    """The `risk` that an assessment would give, without the rest of it."""
+    """The `risk` that an assessment would give, without the rest of it.
+
+    `diverged` is how many other runs did so within the mission, of how many.
+    """
     assert problem.scenario
     criteria = Criteria(problem)
     settles_in = _settling_time(radius(criteria.square_test, criteria.estimate))
     *_, last = risk_of(problem, criteria, risk.Search(settles_in, risk.Effort(), workers, progress))
-    return risk.to_json(last, problem.scenario)
+    return risk.to_json(risk.borne_out(last, *diverged), problem.scenario)
 
 
 def _settling_time(square_radius: float | None) -> float:

@@ -121,14 +121,14 @@ class JumpSystem:
         return entering
 
     def _carried(self, batch: _Batch, moments: Matrix, chances: Matrix) -> Matrix:
-        if len(batch.targets) == len(batch.edges):
-            mixed = moments[batch.sources] * chances[batch.edges][:, :, None, None]
-        elif chances.shape[1] == 1:
+        merges = len(batch.targets) < len(batch.edges)
+        if merges and chances.shape[1] == 1:
             batch.mixer.data[:] = chances[batch.edges, 0]
             mixed = (batch.mixer @ moments.reshape(self.states, -1)).reshape(-1, *moments.shape[1:])
         else:
             mixed = moments[batch.sources] * chances[batch.edges][:, :, None, None]
-            mixed = np.add.reduceat(mixed, batch.mixer.indptr[:-1])
+            if merges:
+                mixed = np.add.reduceat(mixed, batch.mixer.indptr[:-1])
         M = self._maps[batch.mode]
         return np.asarray(M @ mixed @ M.T)
 

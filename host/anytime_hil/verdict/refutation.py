@@ -74,12 +74,8 @@ def to_json(tried: Tried, problem: Problem) -> dict[str, Any]:
             f"it would take over {MOST_TRIED:,} steps to try the scenario, whose set points, "
             "disturbances or slow states go on changing; shorten it"
         )
-    counts = {"complete": tried.complete} | {
-        "runs": tried.runs,
-        "steps": tried.steps,
-        "failed": tried.share,
-    }
-    return counts | {"command": command, "summary": summary}
+    counts = {"runs": tried.runs, "steps": tried.steps, "failed": tried.share}
+    return {"complete": tried.complete, **counts, "command": command, "summary": summary}
 
 
 def _command(problem: Problem, example: Failure) -> str | None:

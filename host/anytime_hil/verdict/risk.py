@@ -188,21 +188,13 @@ def _binomial(failures: int, runs: int) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def borne_out(risk: dict[str, Any], diverged: int, runs: int) -> dict[str, Any]:
-    """`risk` as JSON, unless so many other runs diverged within the mission that it is wrong."""
+def borne_out(risk: Risk, diverged: int, runs: int) -> Risk:
+    """`risk`, unless so many other runs diverged within the mission that it is wrong."""
     low = _binomial(diverged, runs)[0]
-    if risk["high"] >= low / _SUSPECT:
+    if risk.high >= low / _SUSPECT:
         return risk
     note = "runs of the scenario diverge more often than the estimate allows"
-    within = None if risk["allowed"] is None else False
-    return risk | {
-        "estimate": None,
-        "low": low,
-        "high": 1.0,
-        "method": BOUND,
-        "note": note,
-        "within": within,
-    }
+    return Risk(None, low, 1.0, BOUND, note, risk.work)
 
 
 def to_json(risk: Risk, scenario: Scenario) -> dict[str, Any]:

@@ -24,10 +24,12 @@ def with_spells(
     fitted: Risk, problem: Problem, scenario: Scenario, odds: Odds, search: Search
 ) -> Risk:
     """`scenario` and `odds` are those that gave `fitted`."""
+    if fitted.high >= 1:
+        return fitted
     stated, marks = problem.scenario, problem.timing.punctuality
     assert stated
     played, length = worst_spells(stated, None if marks is None else marks == ON_TIME)
-    if not played or fitted.high >= 1:
+    if not played:
         return fitted
     if isinstance(stated.delay, Trace) and "delay" in played:  # the fitted link stood for it too
         scenario = replace(scenario, delay=_usual(stated.delay))
