@@ -106,6 +106,16 @@ def test_a_unix_port_from_before_1_21_is_named_as_the_cause(anytime, tmp_path):
     refused(anytime("run", "paper", "--micropython", old), "1.20.0", "1.21 or later")
 
 
+def test_a_device_that_goes_away_as_it_is_opened(anytime, monkeypatch):
+    termios = pytest.importorskip("termios")
+
+    def gone(*_):
+        raise termios.error(5, "Input/output error")
+
+    monkeypatch.setattr("anytime_hil.link.port.open_device", gone)
+    refused(anytime("run", "paper", "--port", "/dev/null"), "cannot open /dev/null")
+
+
 def test_a_unix_port_that_ends_at_once_has_its_last_words_told(anytime, tmp_path):
     broken = tmp_path / "micropython"
     broken.write_text("#!/bin/sh\necho 'no libffi' >&2\nexit 1\n")

@@ -13,6 +13,11 @@ from ..ground.errors import TargetError
 from .modem import close_device, open_device
 from .patience import Patience
 
+if sys.platform == "win32":
+    _SetupError = OSError
+else:  # which pyserial lets through, if the device goes away as it is being set up
+    from termios import error as _SetupError
+
 _POLL_S = 0.0002  # for ports that cannot be waited on
 _WRITE_TIMEOUT_S = 3.0
 
@@ -29,7 +34,7 @@ def open_port(
         if not name.startswith("rfc2217://"):  # which has no write timeout
             device.write_timeout = device.timeout
         open_device(device, dtr, rts)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, _SetupError) as error:
         raise TargetError(_why_not_open(name, error)) from None
     try:
         with suppress(AttributeError, OSError, ValueError, NotImplementedError):
